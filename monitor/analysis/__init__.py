@@ -1,0 +1,42 @@
+"""One chain for each kind of survey: gathers in, estimates out.
+
+A chain is a pure function of gathers, settings and baseline. It is a module named for its kind, with the
+two functions of `Chain`.
+"""
+
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Protocol, cast
+
+from monitor.estimates import Baseline, Findings
+from monitor.gather import Survey
+from monitor.site import Site
+
+REVISION = 1
+"""Raise this when a chain's baseline arrays change meaning, so that stored baselines are built again."""
+
+
+class Chain(Protocol):
+    def build_baseline(self, surveys: Sequence[Survey], site: Site) -> Baseline: ...
+
+    def analyse(self, survey: Survey, site: Site, baseline: Baseline) -> Findings: ...
+
+
+def _chain(site: Site) -> Chain:
+    return cast(Chain, import_module(f"{__name__}.{site.kind.replace('-', '_')}"))
+
+
+def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
+    """Learn a site from one survey or a stack of several.
+
+    Raises `NotABaselineError` if they could only serve as monitors, and `InputError` if they are of no use.
+    """
+    return _chain(site).build_baseline(surveys, site)
+
+
+def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
+    """Estimate each layer and its change. The baseline's own surveys go through here too.
+
+    Raises `InputError` if the survey is of no use.
+    """
+    return _chain(site).analyse(survey, site, baseline)

@@ -1,0 +1,5 @@
+"""Commands about alerts."""
+
+import typer
+
+app = typer.Typer()

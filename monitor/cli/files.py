@@ -1,0 +1,5 @@
+"""Commands about input files."""
+
+import typer
+
+app = typer.Typer()

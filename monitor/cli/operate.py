@@ -1,0 +1,5 @@
+"""Commands that run the daemon and report on it."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands about stored records."""
+
+import typer
+
+app = typer.Typer()

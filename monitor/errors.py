@@ -1,0 +1,17 @@
+"""Errors that a user can act on. Each message names the file or setting, the fault and the remedy."""
+
+
+class GhostmonError(Exception):
+    """The root of every error that ghostmon raises on purpose."""
+
+
+class SettingsError(GhostmonError):
+    """A mistake in `site.toml`, a table that it names, or the environment."""
+
+
+class InputError(GhostmonError):
+    """A survey that cannot be read or analysed. Trying the same bytes again will not help."""
+
+
+class NotABaselineError(InputError):
+    """A survey that cannot found a baseline, though it may serve as a monitor once there is one."""

@@ -1,0 +1,109 @@
+"""What an analysis returns. None means not measurable, and `_sd` is one standard deviation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+from monitor.evidence import Plot
+from monitor.gather import Gather
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A layer, numbered from 1 at the top."""
+
+    number: int
+    name: str
+    top_m: float
+    bottom_m: float | None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One method's result for one layer of one survey.
+
+    A baseline of one survey has no change by definition, and carries the error bar that a repeat of it
+    would have.
+    """
+
+    layer: int
+    method: str
+    reported: bool = False
+    """Exactly one estimate of each layer is reported: it is the one exported and alerted on."""
+    velocity_m_s: float | None = None
+    velocity_sd_m_s: float | None = None
+    q: float | None = None
+    q_sd: float | None = None
+    ghost_time_s: float | None = None
+    ghost_time_sd_s: float | None = None
+    q_overburden: float | None = None
+    q_overburden_sd: float | None = None
+    reflection_coefficient: float | None = None
+    reflection_coefficient_sd: float | None = None
+    dv_pct: float | None = None
+    dv_sd_pct: float | None = None
+    dv_shared_sd_pct: float | None = None
+    """The part of `dv_sd_pct` that every survey shares, such as the baseline's noise. Averaging keeps it."""
+    d_loss: float | None = None
+    d_loss_sd: float | None = None
+    d_loss_shared_sd: float | None = None
+    reason: str | None = None
+    """Why values are missing."""
+
+
+@dataclass(frozen=True)
+class Pick:
+    """A flat event in the autocorrelations, and what it was taken for."""
+
+    kind: Literal["ghost", "multi-layer ghost", "reflection"]
+    time_s: float
+    first_layer: int
+    """The event's time is the two-way time from the top of this layer to the bottom of the last."""
+    last_layer: int
+    amplitude_above: float | None = None
+    """Relative to zero lag, on receivers above the first layer's top."""
+    amplitude_below: float | None = None
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A reason to distrust a survey or one layer of it. It raises a `data` alert."""
+
+    code: str
+    """The same for every doubt of one kind, such as `moved-source`."""
+    message: str
+    layer: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Everything that one survey showed."""
+
+    layers: tuple[Layer, ...]
+    estimates: tuple[Estimate, ...]
+    picks: tuple[Pick, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    plots: tuple[Plot, ...] = ()
+    nrms_pct: float | None = None
+    """Repeatability against the baseline, from 0 (the same) to 200."""
+    traces_used: int | None = None
+    traces_rejected: int | None = None
+    notes: tuple[str, ...] = ()
+    """Facts about the processing that raise no alert, such as which traces were left out and why."""
+    products: Mapping[str, tuple[Gather, ...]] = field(default_factory=dict)
+    """Gathers for other software, by name. The daemon writes each as a SEG-Y file."""
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """What an analysis learnt from the baseline surveys and reuses for every monitor.
+
+    It is a cache: the archived inputs are the record, and it is built again from them when the
+    settings or the analysis change.
+    """
+
+    surveys: tuple[str, ...]
+    arrays: Mapping[str, NDArray[Any]]
+    """Numbers or strings, never objects, so that they are stored without pickle."""

@@ -1,0 +1,1 @@
+"""Simulated sites, for the demo, the tests and the benchmarks."""

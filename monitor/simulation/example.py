@@ -1,0 +1,17 @@
+"""What every simulated site provides."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from monitor.gather import Survey
+
+
+@dataclass(frozen=True)
+class Example:
+    """A site and its surveys. Each module that simulates one has a function `example()` that returns it."""
+
+    story: str
+    """A few sentences on what is simulated and what the results should show."""
+    site_toml: str
+    surveys: tuple[Callable[[], Survey], ...]
+    """In order of time, the baseline first. Each is simulated when called, from a fixed seed."""

@@ -1,0 +1,7 @@
+"""`[laboratory]`: ultrasonic measurements on a layered sample."""
+
+from monitor.site.section import Section
+
+
+class Laboratory(Section):
+    pass
