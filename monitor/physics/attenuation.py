@@ -97,7 +97,7 @@ def spectral_ratio(
         centred = f - np.average(f, weights=w)
         slope = np.sum(w * centred * y) / np.sum(w * centred**2)
         intercept = np.average(y - slope * f, weights=w)
-        independent = min(len(f), np.ptp(f) / resolution_hz + 1) if resolution_hz else len(f)
+        independent = min(len(f), float(np.ptp(f)) / resolution_hz + 1) if resolution_hz else len(f)
         scatter = np.sum(w * (y - intercept - slope * f) ** 2) / max(independent - 2, 1)
         return float(slope), float(intercept), float(np.sqrt(scatter / np.sum(w * centred**2)))
 

@@ -20,7 +20,7 @@ def analytic(samples: Floats) -> NDArray[np.complexfloating[Any, Any]]:
 
 def envelope(samples: Floats) -> Floats:
     """Instantaneous amplitude, which does not depend on a wavelet's phase or polarity."""
-    return np.abs(analytic(samples))
+    return np.asarray(np.abs(analytic(samples)))
 
 
 def refine_peak(values: Floats, index: NDArray[np.intp]) -> tuple[Floats, Floats]:
@@ -36,7 +36,7 @@ def refine_peak(values: Floats, index: NDArray[np.intp]) -> tuple[Floats, Floats
     bend = before - 2 * at + after
     is_peak = (index > 0) & (index < last) & (at >= before) & (at >= after) & (bend < 0)
     shift = np.where(is_peak, (before - after) / (2 * np.where(is_peak, bend, 1.0)), 0.0)
-    return index + shift, at - (before - after) * shift / 4
+    return np.asarray(index + shift, dtype=float), at - (before - after) * shift / 4
 
 
 def peak(values: Floats, start: Floats | float = 0, stop: Floats | float = np.inf) -> tuple[Floats, Floats]:
@@ -55,7 +55,7 @@ def peak(values: Floats, start: Floats | float = 0, stop: Floats | float = np.in
 
 
 def first_arrival(samples: Floats, share: float = 0.5) -> tuple[Floats, Floats]:
-    """Position and height of the first peak of each row's envelope that reaches this share of its greatest."""
+    """Position and height of the first peak of each row's envelope to reach this share of its greatest."""
     heights = envelope(samples)
     strong = heights >= share * heights.max(axis=-1, keepdims=True)
     falling = np.diff(heights, axis=-1, append=-1.0) < 0
