@@ -1,7 +1,77 @@
 """`[alerts]`: when a change alerts, and who is told."""
 
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from monitor.site.daemon import VARIABLE_NAME
 from monitor.site.section import Section
 
+Severity = Literal["warning", "critical"]
+Change = Literal["velocity", "q"]
 
-class Alerts(Section):
-    pass
+
+class Thresholds(Section):
+    velocity_pct: PositiveFloat = 0.25
+    loss: PositiveFloat = 2.0
+    """In 1000/Q."""
+    sigmas: PositiveFloat = 4.0
+    """A change must also pass this many standard deviations."""
+    critical_factor: float = Field(default=4.0, ge=1.0)
+    """A change of this many thresholds is critical."""
+    drift: bool = True
+    """Whether to alert on a small change that persists over several surveys."""
+
+    def threshold(self, quantity: Change) -> float:
+        return self.velocity_pct if quantity == "velocity" else self.loss
+
+    def detectable(self, quantity: Change, sd: float | None) -> float | None:
+        """The smallest change that one survey with this error bar alerts on.
+
+        >>> Thresholds().detectable("velocity", 0.02), Thresholds().detectable("velocity", 0.1)
+        (0.25, 0.4)
+        """
+        return None if sd is None else max(self.threshold(quantity), self.sigmas * sd)
+
+
+class LayerThresholds(Thresholds):
+    """`[[alerts.layers]]`. What it leaves out comes from `[alerts]`."""
+
+    layer: PositiveInt | str
+    """The layer's number or name."""
+
+
+class Channel(Section):
+    """`[[alerts.channels]]`: somewhere to send alerts."""
+
+    name: str = Field(min_length=1)
+    url_env: str = Field(pattern=VARIABLE_NAME)
+    """The environment variable that holds its Apprise URL."""
+    min_severity: Severity = "warning"
+
+
+class Alerts(Thresholds):
+    resolve_after: PositiveInt = 2
+    """Quiet surveys in a row that end an episode."""
+    silence_h: PositiveFloat | None = None
+    """Alert when no usable survey has arrived for this many hours."""
+    rejections: PositiveInt = 3
+    """Alert when this many surveys in a row are rejected or fail."""
+    layers: tuple[LayerThresholds, ...] = ()
+    channels: tuple[Channel, ...] = ()
+
+    @model_validator(mode="after")
+    def _no_repeats(self) -> Self:
+        if len({entry.layer for entry in self.layers}) < len(self.layers):
+            raise ValueError("layers names the same layer twice")
+        if len({channel.name for channel in self.channels}) < len(self.channels):
+            raise ValueError("channels uses the same name twice")
+        return self
+
+    def for_layer(self, number: int, name: str | None = None) -> Thresholds:
+        """The thresholds in force for one layer."""
+        for entry in self.layers:
+            if entry.layer in (number, name):
+                given = entry.model_fields_set - {"layer"}
+                return self.model_copy(update={key: getattr(entry, key) for key in given})
+        return self

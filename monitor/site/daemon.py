@@ -1,11 +1,40 @@
 """`[daemon]` and `[database]`: how the site is watched and where its records are kept."""
 
+import re
+from typing import Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+
 from monitor.site.section import Section
+
+VARIABLE_NAME = r"^[A-Za-z_][A-Za-z0-9_]*$"
 
 
 class Daemon(Section):
-    pass
+    settle_s: NonNegativeFloat = 3.0
+    """A survey is taken once its files have not changed for this long."""
+    rescan_s: PositiveFloat = 30.0
+    """The whole inbox and the settings are read again this often, whatever events were missed."""
+    polling: bool = False
+    """For network mounts, which give no events and whose clock is not ours."""
+    timeout_s: PositiveFloat = 1800.0
+    """A worker that spends longer on one survey is taken to hang."""
+    attempts: PositiveInt = 3
+    """Tries at a survey that hangs or kills its worker, before it is failed."""
+    lease_s: float = Field(default=60.0, ge=1.0)
+    """A daemon that is silent for this long is taken for dead, and its work goes to others."""
 
 
 class Database(Section):
-    pass
+    url: str | None = None
+    """By default, SQLite in the site's folder."""
+    url_env: str | None = Field(default=None, pattern=VARIABLE_NAME)
+    """The environment variable that holds the URL, for one with a password."""
+
+    @model_validator(mode="after")
+    def _one_url_and_no_secret(self) -> Self:
+        if self.url and self.url_env:
+            raise ValueError("give url or url_env, not both")
+        if self.url and re.search(r"://[^/@]*:.*@|[?&]password=", self.url):
+            raise ValueError("url holds a password; put it in an environment variable, named by url_env")
+        return self

@@ -1,0 +1,1 @@
+"""When a change alerts (pure rules), the record of episodes, and their delivery."""

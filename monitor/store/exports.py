@@ -1,0 +1,165 @@
+"""The exported tables. Their names and fields are public, and keep their meaning for good."""
+
+import csv
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any, TextIO
+
+from sqlalchemy import ColumnElement, Select, and_, case, or_, select
+
+from monitor.site import Site
+from monitor.store import alerts
+from monitor.store.database import Transaction, digest
+from monitor.store.tables import (
+    AlertEventRow,
+    AlertRow,
+    BaselineRow,
+    EstimateRow,
+    LayerRow,
+    RunRow,
+    SettingsRow,
+    SurveyRow,
+)
+
+Record = dict[str, Any]
+
+_RESULTS = """
+    survey acquired_at layer layer_name top_m bottom_m method ghost_time_s velocity_m_s velocity_sd_m_s q q_sd
+    q_overburden reflection_coefficient dv_pct dv_sd_pct d_loss d_loss_sd
+    dv_detectable_pct d_loss_detectable reason stale
+"""
+_MORE_OF_EACH_METHOD = """
+    reported ghost_time_sd_s q_overburden_sd reflection_coefficient_sd dv_shared_sd_pct d_loss_shared_sd
+"""
+FIELDS: dict[str, tuple[str, ...]] = {
+    name: tuple(fields.split())
+    for name, fields in {
+        "surveys": "survey acquired_at state reason time_source baseline nrms_pct traces_used traces_rejected",
+        "results": _RESULTS,
+        "estimates": _RESULTS + _MORE_OF_EACH_METHOD,
+        "alerts": """
+            id survey layer quantity severity state message layer_name code opened_at raised_at last_survey
+            resolved_at withdrawn acknowledged_by acknowledged_at note
+        """,
+        "alert-events": "alert at event severity survey by message",
+    }.items()
+}
+
+_BATCH_ROWS = 2000
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
+
+
+def records(tx: Transaction, site: Site, table: str) -> Iterator[Record]:
+    """The rows of one of the tables in `FIELDS`, oldest first."""
+    rows: Iterable[Mapping[Any, Any]]
+    match table:
+        case "surveys":
+            rows = _surveys(tx)
+        case "results" | "estimates":
+            rows = estimates(tx, site, reported_only=table == "results")
+        case "alerts":
+            rows = map(vars, alerts.list_alerts(tx))
+        case _:
+            rows = _alert_events(tx)
+    return ({field: row[field] for field in FIELDS[table]} for row in rows)
+
+
+def _stream(tx: Transaction, query: Select[*tuple[Any, ...]]) -> Iterator[Record]:
+    result = tx.session.connection().execute(query.execution_options(yield_per=_BATCH_ROWS))
+    keys = list(result.keys())
+    return (dict(zip(keys, row, strict=True)) for row in result)
+
+
+def _surveys(tx: Transaction) -> Iterator[Record]:
+    baseline = tx.session.get(BaselineRow, tx.site.baseline_id) if tx.site.baseline_id else None
+    members = {member["survey"] for member in baseline.members} if baseline else set()
+    query = (
+        select(SurveyRow.name.label("survey"), SurveyRow.acquired_at, SurveyRow.time_source)
+        .add_columns(SurveyRow.state, SurveyRow.reason)
+        .add_columns(RunRow.nrms_pct, RunRow.traces_used, RunRow.traces_rejected)
+        .outerjoin(RunRow, RunRow.id == SurveyRow.run_id)
+        .where(SurveyRow.site_id == tx.site_id)
+        .order_by(SurveyRow.acquired_at.nulls_last(), SurveyRow.name)
+    )
+    return (row | {"baseline": row["survey"] in members} for row in _stream(tx, query))
+
+
+def is_stale(tx: Transaction, site: Site) -> ColumnElement[bool]:
+    """For a query that joins surveys to their runs: the files, baseline or settings have changed since."""
+    settings_id = tx.session.scalar(
+        select(SettingsRow.id).where(
+            SettingsRow.site_id == tx.site_id, SettingsRow.digest == digest(site.analysis_settings())
+        )
+    )
+    return or_(
+        RunRow.input_id != SurveyRow.input_id,
+        RunRow.baseline_id.is_distinct_from(tx.site.baseline_id),
+        RunRow.settings_id.is_distinct_from(settings_id),
+    )
+
+
+def estimates(
+    tx: Transaction, site: Site, *, reported_only: bool = True, survey_id: int | None = None
+) -> Iterator[Record]:
+    """The estimates that stand, with their layers and detection limits."""
+    query = (
+        select(SurveyRow.name.label("survey"), RunRow.acquired_at, *EstimateRow.__table__.columns)
+        .add_columns(LayerRow.name.label("layer_name"), LayerRow.top_m, LayerRow.bottom_m)
+        .add_columns(case((is_stale(tx, site), True), else_=False).label("stale"))
+        .select_from(SurveyRow)
+        .join(RunRow, RunRow.id == SurveyRow.run_id)
+        .join(EstimateRow, EstimateRow.run_id == RunRow.id)
+        .outerjoin(LayerRow, and_(LayerRow.run_id == RunRow.id, LayerRow.number == EstimateRow.layer))
+        .where(SurveyRow.site_id == tx.site_id)
+        .order_by(RunRow.acquired_at, SurveyRow.name, EstimateRow.layer, EstimateRow.position)
+    )
+    if reported_only:
+        query = query.where(EstimateRow.reported)
+    if survey_id is not None:
+        query = query.where(SurveyRow.id == survey_id)
+    for row in _stream(tx, query):
+        thresholds = site.alerts.for_layer(row["layer"], row["layer_name"])
+        row["dv_detectable_pct"] = thresholds.detectable("velocity", row["dv_sd_pct"])
+        row["d_loss_detectable"] = thresholds.detectable("q", row["d_loss_sd"])
+        yield row
+
+
+def _alert_events(tx: Transaction) -> Iterator[Record]:
+    event = AlertEventRow
+    query = (
+        select(event.alert_id.label("alert"), event.at, event.kind.label("event"), event.severity)
+        .add_columns(event.survey, event.actor.label("by"), event.message)
+        .join(AlertRow)
+        .where(AlertRow.site_id == tx.site_id)
+        .order_by(event.id)
+    )
+    return _stream(tx, query)
+
+
+def write_json(rows: Iterable[Mapping[str, Any]], out: TextIO) -> None:
+    """A list of objects, one to a line."""
+    out.write("[")
+    for index, row in enumerate(rows):
+        out.write(",\n" if index else "\n")
+        out.write(json.dumps(row, default=datetime.isoformat, allow_nan=False))
+    out.write("\n]\n")
+
+
+def write_csv(rows: Iterable[Mapping[str, Any]], fields: Sequence[str], out: TextIO) -> None:
+    """CSV in which text stays text: what a spreadsheet would run as a formula gets a leading apostrophe."""
+    writer = csv.writer(out)
+    writer.writerow([_cell(field) for field in fields])
+    writer.writerows([_cell(row[field]) for field in fields] for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, str) and (
+        value.startswith(("\t", "\r")) or value.lstrip().startswith(_FORMULA_STARTS)
+    ):
+        return f"'{value}"
+    return value

@@ -1,0 +1,151 @@
+"""Runs: what each processing of a survey found, and what went into it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+import numpy as np
+from sqlalchemy import insert, select
+
+from monitor import __version__
+from monitor.estimates import Doubt, Estimate, Findings, Layer, Pick
+from monitor.evidence import Plot
+from monitor.store.database import Transaction
+from monitor.store.encoding import decode_plots, encode_plots
+from monitor.store.tables import (
+    BaselineRow,
+    DoubtRow,
+    EstimateRow,
+    EvidenceRow,
+    FileRow,
+    LayerRow,
+    PickRow,
+    RunRow,
+    SettingsRow,
+    SurveyRow,
+)
+
+Part = TypeVar("Part", Layer, Estimate, Pick, Doubt)
+
+_TABLES: dict[type, type[LayerRow | EstimateRow | PickRow | DoubtRow]] = {
+    Layer: LayerRow,
+    Estimate: EstimateRow,
+    Pick: PickRow,
+    Doubt: DoubtRow,
+}
+
+
+@dataclass(frozen=True)
+class Provenance:
+    run: RunRow
+    files: list[FileRow]
+    settings: dict[str, Any]
+    baseline: BaselineRow | None
+
+
+def add_run(tx: Transaction, survey: SurveyRow, outcome: str, **columns: Any) -> RunRow:
+    """Record that the survey's present files were processed with the present settings and baseline."""
+    run = RunRow(
+        survey_id=survey.id,
+        input_id=survey.input_id,
+        settings_id=tx.site.settings_id,
+        baseline_id=tx.site.baseline_id,
+        version=__version__,
+        outcome=outcome,
+        acquired_at=survey.acquired_at,
+        **columns,
+    )
+    tx.session.add(run)
+    tx.session.flush()
+    return run
+
+
+def save_findings(
+    tx: Transaction,
+    survey: SurveyRow,
+    findings: Findings,
+    *,
+    encoded_plots: bytes | None = None,
+    products: Mapping[str, str] | None = None,
+    duration_s: float | None = None,
+) -> RunRow:
+    """Add a run and make it the survey's result. `encoded_plots` stands in for the findings' own."""
+    run = add_run(
+        tx,
+        survey,
+        "done",
+        duration_s=duration_s,
+        nrms_pct=findings.nrms_pct,
+        traces_used=_plain(findings.traces_used),
+        traces_rejected=_plain(findings.traces_rejected),
+        notes=list(findings.notes),
+        products=dict(products or {}),
+    )
+    connection = tx.session.connection()
+    for parts in (findings.layers, findings.estimates, findings.picks, findings.doubts):
+        if parts:
+            connection.execute(insert(_TABLES[type(parts[0])]), _as_rows(run.id, parts))
+    if blob := encoded_plots or (findings.plots and encode_plots(findings.plots)):
+        connection.execute(insert(EvidenceRow), {"run_id": run.id, "plots": blob})
+    survey.run_id, survey.state, survey.reason = run.id, "done", None
+    return run
+
+
+def _plain(value: Any) -> Any:
+    """SQLite would store a NumPy integer as its raw bytes."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _as_rows(run_id: int, parts: Iterable[Any]) -> list[dict[str, Any]]:
+    return [
+        {name: _plain(value) for name, value in vars(part).items()}
+        | ({"run_id": run_id} if isinstance(part, Layer) else {"run_id": run_id, "position": position})
+        for position, part in enumerate(parts)
+    ]
+
+
+def columns_of(kind: type[Part]) -> list[Any]:
+    """The columns that hold this type's fields, in the order of its constructor."""
+    return [getattr(_TABLES[kind], field.name) for field in fields(kind)]
+
+
+def _load(tx: Transaction, kind: type[Part], run_id: int) -> tuple[Part, ...]:
+    table = _TABLES[kind]
+    query = select(*columns_of(kind)).where(table.run_id == run_id).order_by(*table.__table__.primary_key)
+    return tuple(kind(*row) for row in tx.session.execute(query))
+
+
+def load_findings(tx: Transaction, run_id: int) -> Findings:
+    """A run's findings, without its plots (see `load_plots`) or products (files, named in `RunRow`)."""
+    run = tx.session.get_one(RunRow, run_id)
+    return Findings(
+        layers=_load(tx, Layer, run_id),
+        estimates=_load(tx, Estimate, run_id),
+        picks=_load(tx, Pick, run_id),
+        doubts=_load(tx, Doubt, run_id),
+        nrms_pct=run.nrms_pct,
+        traces_used=run.traces_used,
+        traces_rejected=run.traces_rejected,
+        notes=tuple(run.notes),
+    )
+
+
+def load_plots(tx: Transaction, run_id: int) -> tuple[Plot, ...]:
+    blob = tx.session.scalar(select(EvidenceRow.plots).where(EvidenceRow.run_id == run_id))
+    return decode_plots(blob) if blob else ()
+
+
+def files_of(tx: Transaction, input_id: int | None) -> list[FileRow]:
+    return list(
+        tx.session.scalars(select(FileRow).where(FileRow.input_id == input_id).order_by(FileRow.path))
+    )
+
+
+def provenance(tx: Transaction, run_id: int) -> Provenance:
+    run = tx.session.get_one(RunRow, run_id)
+    return Provenance(
+        run=run,
+        files=files_of(tx, run.input_id),
+        settings=tx.session.get_one(SettingsRow, run.settings_id).content,
+        baseline=tx.session.get(BaselineRow, run.baseline_id) if run.baseline_id else None,
+    )
