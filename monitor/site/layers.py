@@ -1,6 +1,9 @@
 """`[[layers]]` and the well log: what is known of the ground beforehand."""
 
-from pydantic import NonNegativeFloat, PositiveFloat
+from itertools import pairwise
+from typing import Self
+
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from monitor.site.section import Section
 
@@ -19,5 +22,13 @@ class WellLog(Section):
     """A sonic log in SI units, by ascending depth and without gaps, with density where it was logged."""
 
     depth_m: tuple[float, ...]
-    velocity_m_s: tuple[float, ...]
-    density_kg_m3: tuple[float, ...] | None = None
+    velocity_m_s: tuple[PositiveFloat, ...]
+    density_kg_m3: tuple[PositiveFloat, ...] | None = None
+
+    @model_validator(mode="after")
+    def _curves_line_up(self) -> Self:
+        if len({len(curve) for _, curve in self if curve is not None}) > 1 or not self.depth_m:
+            raise ValueError("every curve needs one value for each of depth_m")
+        if any(lower <= upper for upper, lower in pairwise(self.depth_m)):
+            raise ValueError("depth_m must ascend")
+        return self

@@ -1,8 +1,9 @@
 """The whole of `site.toml`."""
 
-from typing import Any, Literal
+from itertools import pairwise
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from monitor.site.alerts import Alerts
 from monitor.site.borehole import Acquisition, Analysis
@@ -37,6 +38,26 @@ class Site(Section):
     daemon: Daemon = Daemon()
     database: Database = Database()
     dashboard: Dashboard = Dashboard()
+
+    @model_validator(mode="after")
+    def _layers_stack_up(self) -> Self:
+        if self.layers and self.layers[0].top_m != 0:
+            raise ValueError("layers[1].top_m must be 0: the first layer starts at the surface")
+        for number, (upper, lower) in enumerate(pairwise(self.layers), 1):
+            if lower.top_m <= upper.top_m:
+                raise ValueError(
+                    f"layers[{number + 1}].top_m ({lower.top_m:g}) must be below the top of the layer "
+                    f"before it ({upper.top_m:g}): list the layers from the surface down"
+                )
+            if upper.bottom_m not in (None, lower.top_m):
+                raise ValueError(f"layers[{number}].bottom_m differs from the next layer's top_m. Remove it")
+        if self.layers and (bottom_m := self.layers[-1].bottom_m) is not None:
+            key = f"layers[{len(self.layers)}].bottom_m"
+            if self.kind != "laboratory":
+                raise ValueError(f"{key}: the last layer has no bottom, unless it is a laboratory sample's")
+            if bottom_m <= self.layers[-1].top_m:
+                raise ValueError(f"{key} must be below its top_m")
+        return self
 
     def analysis_settings(self) -> dict[str, Any]:
         """The settings on which results depend, as JSON. When they change, results are stale.

@@ -1,0 +1,125 @@
+"""Recognise a file by its content, and hand it to the reader of its format."""
+
+import gzip
+import re
+import tempfile
+import zlib
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.formats import limits
+from monitor.formats.record import Record
+from monitor.formats.segy.layout import segy_order, starts_with_text_header, su_order
+from monitor.formats.segy.reader import SU_HEAD_BYTES, read_segy, read_su
+from monitor.site.input import Reading
+from monitor.text import TextError, decode
+
+Reader = Callable[[Path, Reading], Record]
+
+_GZIP = b"\x1f\x8b\x08"
+_BLOCK_BYTES = 2**22
+_SIGNATURES = (
+    (rb"\x93NUMPY|PK\x03\x04", "arrays"),
+    (rb"\x89HDF\r\n|TDSm", "fibre"),
+    (rb"MS\x03|[\d \0]{6}[DRQM][ \0][\w \0-]{12}(\x07[\x9e-\xff]|\x08.|[\x9e-\xff]\x07|.\x08)", "miniseed"),
+    (rb"\d{6}V[ *]\s*0?10", "miniseed"),
+    (rb"\x55\x3a.\0|\x3a\x55\0.", "seg2"),
+)
+_OTHER_FILES = (
+    (rb"\x80[\x02-\x05]", "is a Python pickle, which is never loaded. Save the array with numpy.save"),
+    (rb"BZh\d|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd", "is compressed, but not with gzip. Unpack it"),
+    (rb".{257}ustar", "is a tar archive. Unpack it into a folder"),
+    (rb"\xd0\xcf\x11\xe0", "is a workbook or a document. Save the traces as CSV"),
+    (re.escape(_GZIP), "is compressed twice. Unpack it once"),
+)
+
+
+class NotTracesError(InputError):
+    """A file in no format that holds traces, as opposed to a damaged one."""
+
+
+def read_record(path: Path, reading: Reading) -> Record:
+    """Read a file of any format. Errors are worded to follow the file's name."""
+    size = path.stat().st_size
+    if size > limits.MAX_FILE_BYTES:
+        raise InputError(f"is over the limit of {limits.MAX_FILE_BYTES // 2**30} GiB. Split it by shot")
+    # Overflow in a damaged file gives infinities, which are refused by name later.
+    with np.errstate(all="ignore"):
+        try:
+            record = _read_compressed(path, reading) if _head(path, 3) == _GZIP else _read(path, reading)
+        except TextError as error:
+            raise InputError(str(error).lstrip(", ")) from None
+    if reading.first_sample_s is not None:
+        record.t0_s = np.full(len(record), reading.first_sample_s)
+        record.account.origins["first sample"] = "the setting first_sample_s"
+    if not (np.abs(record.t0_s) < 1e9).all():
+        raise InputError("states a delay that is no time. Set first_sample_s")
+    return record
+
+
+def _head(path: Path, size: int) -> bytes:
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+def _read(path: Path, reading: Reading) -> Record:
+    return _reader(path)(path, reading)
+
+
+def _module(name: str) -> Reader:
+    reader: Reader = import_module(f"monitor.formats.{name}").read
+    return reader
+
+
+def _reader(path: Path) -> Reader:
+    head = _head(path, 4096)
+    if not head:
+        raise InputError("is empty")
+    for signature, name in _SIGNATURES:
+        if re.match(signature, head, re.DOTALL):
+            return _module(name)
+    # SU has no signature, and its samples can pass for SEG-Y's format code, but SEG-Y starts with text.
+    segy = segy_order(head) is not None
+    if segy and (not any(head[:240]) or head[:240].count(0) < 60) and not _is_text(head[:3600]):
+        return read_segy
+    if su_order(_head(path, SU_HEAD_BYTES), path.stat().st_size) and not _is_text(head):
+        return read_su
+    if (segy and not _is_text(head)) or starts_with_text_header(head):
+        return read_segy
+    for signature, problem in _OTHER_FILES:
+        if re.match(signature, head, re.DOTALL):
+            raise InputError(problem)
+    if _is_text(head):
+        return _module("delimited")
+    raise InputError(
+        "is in no format that ghostmon reads (SEG-Y, SU, SEG-2, miniSEED, fibre HDF5 or TDMS, CSV, NumPy, "
+        "or gzip of these), or is truncated before its first trace ends"
+    )
+
+
+def _is_text(head: bytes) -> bool:
+    text = decode(head)
+    return bool(text) and len(text) >= len(head) // 5 and not re.search(r"[\0-\x08\x0e-\x19]", text)
+
+
+def _read_compressed(path: Path, reading: Reading) -> Record:
+    """Unpack to disk, so that memory holds only what the reader accepts."""
+    stored_bytes = path.stat().st_size
+    with tempfile.TemporaryDirectory(prefix="ghostmon-") as folder:
+        plain = Path(folder) / "unpacked"
+        with gzip.open(path) as source, plain.open("wb") as target:
+            try:
+                while block := source.read(_BLOCK_BYTES):
+                    limits.check_expansion(target.tell() + len(block), stored_bytes)
+                    target.write(block)
+            except EOFError:
+                raise InputError("is truncated: its gzip stream ends early. Copy it again") from None
+            except (gzip.BadGzipFile, zlib.error) as error:
+                raise InputError(f"is a damaged gzip file ({error}). Copy it again") from None
+        record = _read(plain, reading)
+    record.format += ", gzip"
+    return record

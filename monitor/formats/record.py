@@ -1,0 +1,110 @@
+"""What every reader gives: all of a file's traces, and what its headers say about them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.errors import InputError
+from monitor.gather import Floats
+from monitor.site.input import Reading
+
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+AUXILIARY = "auxiliary"
+"""The component of a sweep, a time break, a dead trace, or anything else that is not a receiver's signal."""
+
+PLAUSIBLE_INTERVAL_S = (1e-13, 1e4)
+
+
+class UnsettledError(InputError):
+    """The samples can be read, but the geometry or the time needs a setting."""
+
+
+@dataclass
+class Account:
+    """How a file was read, for `inspect`."""
+
+    origins: dict[str, str] = field(default_factory=dict)
+    """Where each value came from."""
+    notes: list[str] = field(default_factory=list)
+    """What was assumed or left out."""
+
+
+@dataclass
+class StatedGeometry:
+    """Positions as the headers give them, in metres, for each trace. None where they are silent."""
+
+    receiver_xy: Floats | None = None
+    receiver_z: Floats | None = None
+    """Meant to be elevation, though many files hold depth here."""
+    receiver_depth: Floats | None = None
+    """Known to be depth."""
+    source_xy: Floats | None = None
+    source_depth: Floats | None = None
+    surface_elevation: Floats | None = None
+    """At the source."""
+    datum_elevation: Floats | None = None
+    offset: Floats | None = None
+
+
+@dataclass
+class Record:
+    """Arrays have one value for each trace. What a format cannot state stays None."""
+
+    format: str
+    traces: Floats | Sequence[Floats]
+    """Descaled float32. A sequence where the traces differ in length."""
+    dt_s: Floats
+    t0_s: Floats
+    account: Account
+    geometry: StatedGeometry = field(default_factory=StatedGeometry)
+    shots: NDArray[np.integer[Any]] | None = None
+    repeats: NDArray[np.integer[Any]] | None = None
+    """Tells apart recordings that share a shot number and a receiver."""
+    channels: Sequence[str] | None = None
+    """What a receiver table calls each trace. By default, its number within its shot."""
+    components: Sequence[str] | None = None
+    acquired_at: datetime | None = None
+    """Without a zone where the file gives local time."""
+    time_problem: str | None = None
+    """Why the date in the headers cannot be used as it stands."""
+    header_text: str = ""
+
+    def __len__(self) -> int:
+        return len(self.traces)
+
+    @property
+    def lengths(self) -> Indices:
+        if isinstance(self.traces, np.ndarray):
+            return np.full(len(self), self.traces.shape[1])
+        return np.array([len(trace) for trace in self.traces])
+
+
+def interval_s(stated_s: Floats | float | None, n_traces: int, reading: Reading, account: Account) -> Floats:
+    """Each trace's sample interval: the setting, or else what the file states."""
+    if reading.sample_interval_s is not None:
+        account.origins["sample interval"] = "the setting sample_interval_s"
+        stated_s = reading.sample_interval_s
+    shortest_s, longest_s = PLAUSIBLE_INTERVAL_S
+    if stated_s is None or not np.all((stated_s >= shortest_s) & (stated_s <= longest_s)):
+        raise InputError(f"states no usable sample interval. {advice('sample_interval_s')}")
+    return np.full(n_traces, stated_s, dtype=float)
+
+
+def advice(setting: str) -> str:
+    return f"Set {setting} under [input] in site.toml, or in a sidecar"
+
+
+def stated(values: Floats) -> Floats | None:
+    """None for a header that was left at zero throughout."""
+    return values if values.any() else None
+
+
+def packed(traces: Sequence[Floats]) -> Floats | Sequence[Floats]:
+    """One array, if the traces are of one length."""
+    return np.stack(traces) if len({len(trace) for trace in traces}) == 1 else traces

@@ -1,0 +1,99 @@
+"""Read SEG-Y and SU a block at a time, so that the samples are in memory only once."""
+
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.errors import InputError
+from monitor.formats.record import AUXILIARY, Account, Record
+from monitor.formats.segy import samples
+from monitor.formats.segy.fields import TEXT_BYTES
+from monitor.formats.segy.headers import TraceHeaders
+from monitor.formats.segy.layout import Layout, segy_layout, su_layout, su_order
+from monitor.gather import Floats
+from monitor.site.input import Reading
+
+SU_HEAD_BYTES = 2**19
+"""Spans the longest SU trace and the header after it."""
+
+_BLOCK_BYTES = 2**20
+_MAX_WEIGHTING = 64
+
+
+def read_segy(path: Path, reading: Reading) -> Record:
+    with path.open("rb") as file:
+        layout = segy_layout(file, path.stat().st_size)
+        record = _read(file, layout, reading)
+        file.seek(0)
+        record.header_text = _text(file.read(TEXT_BYTES))
+    if len(record) < (promised := layout.binary["traces_per_shot"]):
+        record.account.notes.append(
+            f"The binary header speaks of {promised} traces a shot. The file may be an extract, or truncated."
+        )
+    return record
+
+
+def read_su(path: Path, reading: Reading) -> Record:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        order = su_order(file.read(SU_HEAD_BYTES), size)
+        if order is None:
+            raise InputError("is not an SU file")
+        return _read(file, su_layout(file, size, order), reading)
+
+
+def _read(file: BinaryIO, layout: Layout, reading: Reading) -> Record:
+    file.seek(layout.start)
+    raw_headers, blocks = zip(*(_read_run(file, layout, *run) for run in layout.runs), strict=True)
+    traces = blocks[0] if len(blocks) == 1 else [trace for block in blocks for trace in block]
+    account = Account()
+    headers = TraceHeaders(np.concatenate(raw_headers), layout, reading, account)
+    weighting = headers.standard["weighting"]
+    if layout.sample_format.kind in "iu" and weighting.min() >= 0 and 0 < weighting.max() <= _MAX_WEIGHTING:
+        for trace, power in zip(traces, weighting.tolist(), strict=True):
+            trace *= 2.0**-power
+    components = headers.components()
+    live = np.array(components) != AUXILIARY
+    live |= not live.any()
+    channels = headers.numbers("channel")
+    kind = "SU" if layout.revision is None else f"SEG-Y revision {layout.revision}"
+    return Record(
+        format=f"{kind}, {'big' if layout.order == '>' else 'little'}-endian, {layout.sample_format.name}",
+        traces=traces,
+        dt_s=headers.dt_s(live),
+        t0_s=headers.t0_s(),
+        account=account,
+        geometry=headers.geometry(),
+        shots=headers.numbers("shot"),
+        repeats=headers.standard["source_point"].astype(int),
+        channels=list(map(str, channels.tolist())) if channels.any() else None,
+        components=components,
+        acquired_at=headers.acquired_at(live),
+    )
+
+
+def _read_run(
+    file: BinaryIO, layout: Layout, n_traces: int, n_samples: int
+) -> tuple[NDArray[np.uint8], Floats]:
+    split = layout.header_bytes
+    trace_bytes = split + n_samples * layout.sample_format.size
+    headers = np.empty((n_traces, split), np.uint8)
+    traces = np.empty((n_traces, n_samples), np.float32)
+    step = min(n_traces, max(1, _BLOCK_BYTES // trace_bytes))
+    buffer = np.empty((step, trace_bytes), np.uint8)
+    for start in range(0, n_traces, step):
+        block = buffer[: n_traces - start]
+        if file.readinto(block) < block.size:  # type: ignore[attr-defined]
+            raise InputError("was truncated while it was being read")
+        headers[start : start + step] = block[:, :split]
+        traces[start : start + step] = samples.decode(block[:, split:], layout.sample_format, layout.order)
+    return headers, traces
+
+
+def _text(raw: bytes) -> str:
+    """The text header, in ASCII or EBCDIC, without its empty cards."""
+    text = raw.decode("cp037" if raw.count(0x40) > raw.count(0x20) else "latin-1").replace("\0", " ")
+    cards = (text[at : at + 80].rstrip() for at in range(0, len(text), 80))
+    return "\n".join(card for card in cards if card.lstrip("C 0123456789"))

@@ -1,0 +1,170 @@
+"""Choose the traces that analysis should use, and sort them into gathers."""
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.formats import limits
+from monitor.formats.placing import Placed
+from monitor.formats.record import AUXILIARY, Indices, Record, UnsettledError, advice
+from monitor.gather import Floats, Gather
+from monitor.site.input import Reading
+
+_MAX_COMPONENTS = 4
+_SHIFT_TOLERANCE = 100
+"""Traces whose delays differ by whole samples, to within one part in this, share a gather."""
+
+
+def choose_traces(record: Record, reading: Reading, sensor: str) -> Indices:
+    """Leave out auxiliary traces, those that the user skips, and all components but one."""
+    components = np.array(record.components or [""] * len(record))
+    live = components != AUXILIARY
+    if not live.any():
+        raise UnsettledError(
+            "marks every trace as dead or auxiliary. If it is wrong in that, "
+            + advice("header_bytes.component").replace("Set", "set", 1)
+        )
+    present = list(dict.fromkeys(components[live].tolist()))
+    wanted = str(reading.component or "").lower()
+    wanted = "vertical" if wanted == "z" else wanted
+    if wanted in present and wanted:
+        chosen = wanted
+    elif wanted == "all" or (isinstance(reading.component, int) and len(present) == 1):
+        return np.flatnonzero(live)
+    elif len(present) == 1 and present[0] in ("", "vertical", "pressure") and wanted in ("", "vertical"):
+        chosen = present[0]
+    else:
+        preferred = ("pressure", "", "vertical") if sensor == "pressure" else ("vertical", "")
+        found = None if wanted else next((name for name in preferred if name in present), None)
+        if found is None and (wanted or len(present) > 1):
+            listed = ", ".join(repr(name or "unmarked") for name in present[:8])
+            raise UnsettledError(
+                f"has no {wanted or 'vertical'} component, only {listed}. {advice('component')}"
+            )
+        chosen = present[0] if found is None else found
+    if chosen:
+        record.account.origins["component"] = chosen
+    return np.flatnonzero(components == chosen)
+
+
+def without_skipped(traces: Indices, reading: Reading) -> Indices:
+    """Positions, within `traces`, of those that the user does not skip."""
+    kept = np.flatnonzero(~np.isin(traces + 1, reading.skip_traces))
+    if not len(kept):
+        raise InputError("has no traces left after skip_traces")
+    return kept
+
+
+def check_finite(record: Record, used: Indices) -> None:
+    traces = record.traces
+    if isinstance(traces, np.ndarray):
+        finite = (np.isfinite(traces.min(axis=1)) & np.isfinite(traces.max(axis=1)))[used]
+    else:
+        finite = np.array([np.isfinite(traces[index]).all() for index in used])
+    if not finite.all():
+        numbers = (np.sort(used[~finite]) + 1).tolist()
+        shown = ", ".join(map(str, numbers[:10])) + (", ..." if len(numbers) > 10 else "")
+        raise InputError(
+            f"has NaN or infinite samples in {len(numbers)} of its {len(used)} traces. To go on without "
+            f"them, set skip_traces = [{shown}] in a sidecar, or under [input] in site.toml"
+        )
+
+
+def _labels(*columns: Floats | Indices) -> Indices:
+    """A number for each distinct row, in order of first appearance."""
+    rows = np.column_stack(columns)
+    if (rows == rows[0]).all():
+        return np.zeros(len(rows), np.intp)
+    seen: dict[tuple[float, ...], int] = {}
+    return np.array([seen.setdefault(tuple(row), len(seen)) for row in rows.tolist()])
+
+
+def _groups(labels: Indices) -> list[Indices]:
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def make_gathers(name: str, record: Record, placed: Placed, reading: Reading) -> tuple[list[Gather], Indices]:
+    """One gather for each shot, by ascending depth, and the traces that went into them."""
+    traces = placed.traces
+    dt_s = record.dt_s[traces]
+    shots = np.ones(len(traces), np.intp) if record.shots is None else record.shots[traces]
+    phase = np.round(record.t0_s[traces] / dt_s * _SHIFT_TOLERANCE) % _SHIFT_TOLERANCE
+    kept = without_skipped(traces, reading)
+    takes = [
+        rows
+        for shot in _groups(_labels(shots, placed.sources_m, dt_s, phase))
+        for take in _takes(shot, record, placed, reading)
+        if len(rows := take[np.isin(take, kept)] if reading.skip_traces else take)
+    ]
+    if not takes:
+        raise InputError("has no traces left after skip_traces")
+    used = traces[np.concatenate(takes)]
+    check_finite(record, used)
+    gathers = []
+    for rows in takes:
+        x_m, y_m, depth_m = placed.receivers_m[rows].T
+        rows = rows[np.lexsort((y_m, x_m, depth_m))]
+        east_m, north_m, down_m = placed.sources_m[rows[0]].tolist()
+        gathers.append(
+            Gather(
+                samples=_aligned(record, traces[rows]),
+                dt_s=float(dt_s[rows[0]]),
+                receivers_m=placed.receivers_m[rows],
+                source_m=(east_m, north_m, down_m),
+                t0_s=float(record.t0_s[traces[rows]].min()),
+                shot=int(shots[rows[0]]),
+                origin=name,
+            )
+        )
+    return gathers, used
+
+
+def _takes(rows: Indices, record: Record, placed: Placed, reading: Reading) -> list[Indices]:
+    """Sort out a shot that has several traces at each receiver: they are components, or repeats."""
+    receivers = _labels(placed.receivers_m[rows])
+    counts = np.bincount(receivers)
+    if counts.max() == 1:
+        return [rows]
+    if record.repeats is not None:
+        repeats = _labels(record.repeats[placed.traces[rows]])
+        # A number that changes with every trace of a spread counts traces, not recordings.
+        if 0 < repeats.max() < len(rows) - 1 or (repeats.max() and len(counts) == 1):
+            return [take for part in _groups(repeats) for take in _takes(rows[part], record, placed, reading)]
+    turns = np.empty(len(rows), np.intp)
+    for group in _groups(receivers):
+        turns[group] = np.arange(len(group))
+    takes = [rows[group] for group in _groups(turns)]
+    marked = "component" in record.account.origins
+    if marked or str(reading.component).lower() == "all":
+        return takes
+    if isinstance(reading.component, int) and reading.component <= len(takes):
+        record.account.origins["components"] = f"trace {reading.component} of {len(takes)} at each receiver"
+        return [takes[reading.component - 1]]
+    if np.median(counts) == 1:
+        return [rows]
+    kind = "components or repeat shots" if counts.max() <= _MAX_COMPONENTS else "repeat shots or misplaced"
+    raise UnsettledError(
+        f"has {counts.max()} traces of one shot at the same receiver position, which may be {kind}. "
+        + advice(f'component (1 to {counts.max()} to choose one, or "all" for repeats) or receivers')
+    )
+
+
+def _aligned(record: Record, traces: Indices) -> Floats:
+    """These traces on one time axis: a view where they lie evenly in the file, padded where they differ."""
+    t0_s = record.t0_s[traces]
+    shifts = np.round((t0_s - t0_s.min()) / record.dt_s[traces])
+    if isinstance(record.traces, np.ndarray) and not shifts.any():
+        if (np.diff(traces) == 1).all():
+            return record.traces[traces[0] : traces[-1] + 1]
+        return record.traces[traces]
+    lengths = np.array([len(record.traces[index]) for index in traces])
+    if shifts.max() > lengths.max():
+        raise UnsettledError(
+            f"has delays in one shot that differ by more than a trace's length. {advice('first_sample_s')}"
+        )
+    n_samples = int((shifts + lengths).max())
+    limits.check_size(len(traces), len(traces) * n_samples, stored_bytes=4 * int(lengths.sum()))
+    samples = np.zeros((len(traces), n_samples), np.float32)
+    for row, (index, shift) in enumerate(zip(traces, shifts.astype(int), strict=True)):
+        samples[row, shift : shift + lengths[row]] = record.traces[index]
+    return samples

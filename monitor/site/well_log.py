@@ -1,0 +1,102 @@
+"""Read a LAS file's sonic and density curves."""
+
+import io
+import logging
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from monitor.gather import Floats
+from monitor.text import TextError, decode
+from monitor.text.numbers import METRES
+
+STEP_M = 0.5
+"""Finer logs are averaged over this length, which is far below any seismic wavelength."""
+
+_PLAUSIBLE_M_S = (200.0, 9000.0)
+_PLAUSIBLE_KG_M3 = (900.0, 5500.0)
+_DEPTH = ("TVD", "DEPT", "DEPTH", "MD")
+_SONIC = ("DT", "DTC", "DTCO", "DTP", "DT4P", "DTLN", "DT24", "AC", "SONIC", "VP", "VEL", "PVEL", "VELP")
+_DENSITY = ("RHOB", "RHOZ", "DEN", "DENS", "ZDEN", "RHO", "DENSITY")
+_SLOWNESS_S_M = {"us/m": 1e-6, "us/f": 1e-6 / 0.3048, "us/ft": 1e-6 / 0.3048, "uspf": 1e-6 / 0.3048}
+_VELOCITY_M_S = {"m/s": 1.0, "km/s": 1e3, "ft/s": 0.3048, "f/s": 0.3048}
+_DENSITY_KG_M3 = {"kg/m3": 1.0, "k/m3": 1.0} | dict.fromkeys(("g/cm3", "g/cc", "g/c3", "gm/cc", "g/cm"), 1e3)
+
+
+def read_log(data: bytes, name: str) -> dict[str, Any]:
+    """The fields of a `WellLog`. Nulls and impossible readings are bridged by interpolation."""
+    curves = _curves(data, name)
+    depth, sonic = _find(curves, _DEPTH), _find(curves, _SONIC)
+    if depth is None:
+        raise TextError(f"{name} has no depth curve ({', '.join(_DEPTH)}). It has {', '.join(curves)}")
+    if sonic is None:
+        raise TextError(f"{name} has no sonic curve ({', '.join(_SONIC)}). It has {', '.join(curves)}")
+    with np.errstate(all="ignore"):
+        depth_m = _in_si(depth, METRES, name)
+        values = _in_si(sonic, _SLOWNESS_S_M | _VELOCITY_M_S, name)
+        velocity_m_s = values if _unit(sonic) in _VELOCITY_M_S else 1 / values
+        placed = (depth_m >= 0) & (depth_m < 15_000)
+        good = placed & _within(velocity_m_s, _PLAUSIBLE_M_S)
+    if good.sum() < max(2, 0.5 * (placed & (velocity_m_s > 0)).sum()):
+        raise TextError(
+            f"{name}: {sonic.mnemonic} in {sonic.unit} gives no velocities of rock. Check its unit"
+        )
+    # Averaging slowness keeps the travel time.
+    centres_m, slowness_s_m = _averaged(depth_m[good], 1 / velocity_m_s[good])
+    log = {"depth_m": centres_m.round(4).tolist(), "velocity_m_s": (1 / slowness_s_m).round(2).tolist()}
+    if (density := _find(curves, _DENSITY)) is not None:
+        density_kg_m3 = _in_si(density, _DENSITY_KG_M3, name)
+        good = placed & _within(density_kg_m3, _PLAUSIBLE_KG_M3)
+        if good.any():
+            averaged = _averaged(depth_m[good], density_kg_m3[good])
+            log["density_kg_m3"] = np.interp(centres_m, *averaged).round(1).tolist()
+        elif (density_kg_m3 > 0).any():
+            raise TextError(f"{name}: {density.mnemonic} in {density.unit} gives no densities of rock")
+    return log
+
+
+def _curves(data: bytes, name: str) -> dict[str, Any]:
+    import lasio
+
+    logging.getLogger("lasio").setLevel(logging.ERROR)
+    text = re.sub(r"(?m)^\s*~(\w)", lambda title: f"~{title[1].upper()}", decode(data))
+    try:
+        # Given a string, lasio would take it for a path or an address.
+        las = lasio.read(io.StringIO(text), engine="normal")
+    except Exception as error:
+        raise TextError(f"{name} is not a LAS file that can be read: {str(error).strip()[-160:]}") from None
+    if not las.curves:
+        raise TextError(f"{name} has no curves. Is it a LAS file?")
+    if not las.curves[0].unit and "STRT" in las.well:
+        las.curves[0].unit = las.well["STRT"].unit
+    return {curve.original_mnemonic.upper(): curve for curve in reversed(las.curves)}
+
+
+def _find(curves: Mapping[str, Any], mnemonics: tuple[str, ...]) -> Any:
+    return next((curves[mnemonic] for mnemonic in mnemonics if mnemonic in curves), None)
+
+
+def _unit(curve: Any) -> str:
+    return re.sub("[\xb5\u03bc]", "u", str(curve.unit).lower()).replace("sec", "s").replace("³", "3")
+
+
+def _in_si(curve: Any, units: Mapping[str, float], name: str) -> Floats:
+    if _unit(curve) not in units:
+        raise TextError(
+            f"{name}: the unit {curve.unit!r} of {curve.mnemonic} is not one of {', '.join(units)}"
+        )
+    try:
+        return np.asarray(curve.data, dtype=float) * units[_unit(curve)]
+    except ValueError as error:
+        raise TextError(f"{name}: {curve.mnemonic} holds text among its numbers ({error})") from None
+
+
+def _within(values: Floats, bounds: tuple[float, float]) -> Any:
+    return (values >= bounds[0]) & (values <= bounds[1])
+
+
+def _averaged(depth_m: Floats, values: Floats) -> tuple[Floats, Floats]:
+    _, bins, counts = np.unique(np.floor(depth_m / STEP_M + 1e-6), return_inverse=True, return_counts=True)
+    return np.bincount(bins, depth_m) / counts, np.bincount(bins, values) / counts
