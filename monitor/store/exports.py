@@ -35,7 +35,9 @@ _MORE_OF_EACH_METHOD = """
 FIELDS: dict[str, tuple[str, ...]] = {
     name: tuple(fields.split())
     for name, fields in {
-        "surveys": "survey acquired_at state reason time_source baseline nrms_pct traces_used traces_rejected",
+        "surveys": """
+            survey acquired_at state reason time_source baseline nrms_pct traces_used traces_rejected
+        """,
         "results": _RESULTS,
         "estimates": _RESULTS + _MORE_OF_EACH_METHOD,
         "alerts": """

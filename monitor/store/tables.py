@@ -290,7 +290,7 @@ class AlertRow(Base):
     quantity: Mapped[str]
     """velocity, q or data."""
     code: Mapped[str]
-    """change or drift; for data, a doubt's code, or silence, rejections or baseline."""
+    """change or drift; for data, a doubt's code, or silence, rejections or no-baseline."""
     layer: Mapped[int | None]
     layer_name: Mapped[str | None]
     severity: Mapped[str]

@@ -1,0 +1,38 @@
+"""What people are told of an alert, and who is told."""
+
+import re
+
+from monitor.site import Site
+from monitor.store import alerts, outbox
+from monitor.store.database import Transaction
+from monitor.store.tables import AlertRow
+from monitor.text import printable
+
+MAX_MESSAGE_CHARACTERS = 1000
+"""Chat and SMS services refuse long messages, and a reason can quote a great deal of a file."""
+
+_SUBJECTS = {"velocity": "velocity", "q": "attenuation", "data": "data"}
+_MENTION = re.compile(r"(@|<!)(?=everyone|here|channel|room|all\b|[!&]?\d{15})", re.IGNORECASE)
+
+
+def harmless(text: str) -> str:
+    """One line, in which a survey named @everyone summons nobody."""
+    return _MENTION.sub("\\1\u200b", printable(text))[:MAX_MESSAGE_CHARACTERS]
+
+
+def announce(
+    tx: Transaction, site: Site, alert: AlertRow, kind: str, message: str, survey: str | None = None
+) -> None:
+    """Add an event to an alert's trail, and post it to each channel that wants alerts this severe."""
+    event = alerts.add_event(tx, alert, kind, message, survey=survey)
+    headline = alert.severity.upper() if alert.state != "resolved" else kind if kind != "opened" else "past"
+    where = "" if alert.layer is None else f" in layer {alert.layer}"
+    title = f"[{headline}] {site.name}: {_SUBJECTS[alert.quantity]} alert{where}"
+    lines = [alert.message, *([message] if message != alert.message else [])]
+    opener = f"survey {alert.survey}, " if alert.survey else ""
+    lines.append(f"Alert {alert.id} {kind}. It dates from {opener}{alert.opened_at:%Y-%m-%d %H:%M} UTC.")
+    if alert.state == "open":
+        lines.append(f"To acknowledge: ghostmon acknowledge SITE {alert.id}")
+    for channel in site.alerts.channels:
+        if channel.min_severity in ("warning", alert.severity):
+            outbox.post(tx, event, channel.name, harmless(title), "\n".join(map(harmless, lines)))

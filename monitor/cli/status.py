@@ -1,0 +1,171 @@
+"""How a site stands, for a terminal. Names and notes are printed as text, never as markup."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from monitor.errors import GhostmonError
+from monitor.site import Site, load_site
+from monitor.store import heartbeats
+from monitor.store.database import NoRecordsError, open_store
+from monitor.store.exports import Record
+from monitor.store.status import Status, read_status
+from monitor.store.tables import AlertRow
+from monitor.text import printable
+
+PIPED_WIDTH = 200
+_COLOURS = {"warning": "yellow", "critical": "bold red"}
+_MISSING = "–"
+
+
+def make_console() -> Console:
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = PIPED_WIDTH
+    return console
+
+
+def say(console: Console, text: str, style: str = "") -> None:
+    console.print(Text(printable(text), style=style), soft_wrap=True)
+
+
+def _read(folder: Path, site: Site) -> Status:
+    with open_store(folder, site).reading() as tx:
+        return read_status(tx, site)
+
+
+def check_health(folder: Path) -> bool:
+    """Print one line for a supervisor."""
+    try:
+        faults = _read(folder, load_site(folder)).faults
+    except GhostmonError as error:
+        faults = [str(error)]
+    print(printable(f"unhealthy: {'; '.join(faults)}") if faults else "healthy")
+    return not faults
+
+
+def print_status(folder: Path, console: Console | None = None) -> None:
+    """Print the latest result by layer, open alerts, the queue and the daemon's heartbeat."""
+    console, site = console or make_console(), load_site(folder)
+    try:
+        status = _read(folder, site)
+    except NoRecordsError as error:
+        say(console, str(error))
+        return
+    if status.latest and status.latest.acquired_at:
+        when, against = _when(status.latest.acquired_at), ", ".join(status.baseline)
+        say(
+            console, f"{status.site}: survey {status.latest.name}, {when}, against baseline {against}", "bold"
+        )
+        console.print()
+        console.print(_layer_table(status))
+        for remark in _remarks(status, site):
+            say(console, remark, "dim")
+    else:
+        say(console, f"{status.site}: no results yet. Surveys go in {folder / 'inbox'}", "bold")
+
+    console.print()
+    say(console, f"Open alerts: {len(status.alerts) or 'none'}", "bold")
+    print_alerts(console, status.alerts)
+
+    console.print()
+    counts = [f"{n} {state}" for state, n in status.counts.items() if n or state in ("waiting", "running")]
+    say(console, f"Surveys: {', '.join(counts)}")
+    for survey in status.unused:
+        say(console, f"  {survey.name} ({survey.state}): {survey.reason}")
+    if status.undelivered:
+        last = status.undelivered[0]
+        say(
+            console,
+            f"Messages to send: {len(status.undelivered)} ({last.channel}: {last.last_error or 'queued'})",
+        )
+    say(console, f"Daemon: {_daemon(status)}")
+    for fault in status.problems:
+        say(console, f"Problem: {fault}", "bold red")
+
+
+def print_alerts(console: Console, alerts: Sequence[AlertRow]) -> None:
+    table = Table.grid(padding=(0, 0, 0, 2), pad_edge=True)
+    for _ in range(4):
+        table.add_column(no_wrap=True)
+    table.add_column(overflow="fold")
+    for alert in alerts:
+        message = alert.message
+        if alert.acknowledged_by:
+            message += f". Acknowledged by {alert.acknowledged_by}" + (
+                f": {alert.note}" if alert.note else ""
+            )
+        table.add_row(
+            str(alert.id),
+            Text(alert.severity, "" if alert.state == "resolved" else _COLOURS[alert.severity]),
+            "withdrawn" if alert.withdrawn else alert.state,
+            f"since {alert.opened_at:%Y-%m-%d}",
+            Text(printable(message)),
+        )
+    if alerts:
+        console.print(table)
+
+
+def _layer_table(status: Status) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="dim")
+    table.add_column("Layer", overflow="fold")
+    for heading in ("Top\nm", "Velocity\nm/s", "Q", "dv\n%", "d(1000/Q)", "Detects\n% / 1000/Q"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    table.add_column("Method", overflow="fold")
+    colours = {(alert.layer, alert.quantity): _COLOURS[alert.severity] for alert in status.alerts}
+    for row in status.results:
+        name = "" if row["layer_name"] in (None, f"Layer {row['layer']}") else f" {row['layer_name']}"
+        table.add_row(
+            Text(printable(f"{row['layer']}{name}")),
+            _number(row["top_m"], ".4g"),
+            _number(row["velocity_m_s"], ".0f"),
+            _number(row["q"], ".0f"),
+            Text(_change(row, "dv_pct", "dv_sd_pct", 2), colours.get((row["layer"], "velocity"), "")),
+            Text(_change(row, "d_loss", "d_loss_sd", 1), colours.get((row["layer"], "q"), "")),
+            f"{_number(row['dv_detectable_pct'], '.2f')} / {_number(row['d_loss_detectable'], '.1f')}",
+            Text(printable(row["method"])),
+        )
+    return table
+
+
+def _remarks(status: Status, site: Site) -> list[str]:
+    remarks = [f"Layer {row['layer']}: {row['reason']}" for row in status.results if row["reason"]]
+    if status.latest and status.latest.reason:
+        remarks.append(f"Note: {status.latest.reason}")
+    if any(row["stale"] for row in status.results):
+        remarks.append("These results are stale, and the daemon's next run replaces them.")
+    layers = {row[key] for row in status.results for key in ("layer", "layer_name")}
+    unknown = [entry.layer for entry in site.alerts.layers if entry.layer not in layers]
+    return remarks + [
+        f"alerts.layers sets thresholds for {layer!r}, which is no layer here" for layer in unknown
+    ]
+
+
+def _number(value: float | None, form: str) -> str:
+    return _MISSING if value is None else format(value, form)
+
+
+def _change(row: Record, key: str, sd_key: str, decimals: int) -> str:
+    if row[key] is None:
+        return _MISSING
+    return f"{row[key]:+z.{decimals}f} ± {_number(row[sd_key], f'.{decimals}f')}"
+
+
+def _when(moment: datetime) -> str:
+    return f"{moment:%Y-%m-%d %H:%M} UTC"
+
+
+def _daemon(status: Status) -> str:
+    daemon = status.daemon
+    if daemon is None:
+        return "has never run"
+    if heartbeats.is_alive(daemon):
+        age_s = max(0.0, (datetime.now(UTC) - daemon.beat_at).total_seconds())
+        return f"running on {daemon.host} (pid {daemon.pid}), last heartbeat {age_s:.0f} s ago"
+    if daemon.stopped_at:
+        return f"stopped at {_when(daemon.stopped_at)}"
+    return f"not running; its last heartbeat was at {_when(daemon.beat_at)}"

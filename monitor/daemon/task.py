@@ -1,0 +1,136 @@
+"""What a worker is asked to do, and what it answers. It needs the archived files and nothing else."""
+
+import time
+import traceback
+from collections import OrderedDict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Literal
+
+from monitor import analysis
+from monitor.analysis import Chain
+from monitor.errors import GhostmonError, NotABaselineError
+from monitor.estimates import Baseline, Findings
+from monitor.formats import read_survey
+from monitor.gather import Survey
+from monitor.site import Site
+from monitor.store.encoding import decode_baseline, encode_baseline, encode_plots
+
+BASELINES_KEPT = 4
+"""Decoded baselines that a worker holds, for a daemon that serves several sites in turn."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """One version of one survey."""
+
+    name: str
+    files: Mapping[str, Path]
+    modified_at: datetime
+
+
+@dataclass(frozen=True)
+class Task:
+    kind: Literal["read", "analyse", "baseline"]
+    site: Site
+    sources: tuple[Source, ...]
+    chain: Chain | None = None
+    """By default, the chain for the site's kind of survey."""
+    baseline_key: str = ""
+    baseline: bytes | None = None
+    """Encoded. It may be left out for a worker whose last analysis had the same key."""
+
+
+@dataclass(frozen=True)
+class Dated:
+    """The survey can be read, and was acquired then."""
+
+    acquired_at: datetime
+    time_source: str
+
+
+@dataclass(frozen=True)
+class Built:
+    baseline: bytes
+
+
+@dataclass(frozen=True)
+class Analysed:
+    dated: Dated
+    findings: Findings
+    """Without its plots, which come encoded."""
+    plots: bytes | None
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Refused:
+    """The input is at fault, and another try would end the same."""
+
+    reason: str
+    dated: Dated | None = None
+    may_monitor: bool = False
+
+
+@dataclass(frozen=True)
+class Fault:
+    """The worker hung, died or met an error that nobody foresaw. Another try may do better."""
+
+    reason: str
+    trace: str | None = None
+
+
+@dataclass(frozen=True)
+class NoWorker:
+    """The task never ran, which is not the survey's fault."""
+
+    reason: str
+
+
+Outcome = Dated | Built | Analysed | Refused | Fault | NoWorker
+
+_baselines: OrderedDict[str, Baseline] = OrderedDict()
+
+
+def perform(task: Task) -> Outcome:
+    started = time.perf_counter()
+    chain, dated = task.chain or analysis, None
+    try:
+        baseline = _baseline(task) if task.kind == "analyse" else None
+        if missing := _missing(task):
+            return missing
+        read = [read_survey(s.name, s.files, task.site, s.modified_at) for s in task.sources]
+        if task.kind == "baseline":
+            return Built(encode_baseline(chain.build_baseline(read, task.site)))
+        survey: Survey = read[0]
+        dated = Dated(survey.acquired_at, survey.time_source)
+        if baseline is None:
+            return dated
+        findings = chain.analyse(survey, task.site, baseline)
+        plots = encode_plots(findings.plots) if findings.plots else None
+        return Analysed(dated, replace(findings, plots=()), plots, time.perf_counter() - started)
+    except GhostmonError as error:
+        return Refused(str(error), dated, may_monitor=isinstance(error, NotABaselineError))
+    except MemoryError:
+        return Fault("the worker ran out of memory")
+    except Exception as error:
+        return Fault(f"an unforeseen error, {type(error).__name__}: {error}", traceback.format_exc())
+
+
+def _missing(task: Task) -> Fault | None:
+    for source in task.sources:
+        for name, path in source.files.items():
+            if not path.is_file():
+                return Fault(f"the archive has lost {name} ({path.name}); restore it from a backup")
+    return None
+
+
+def _baseline(task: Task) -> Baseline:
+    if task.baseline_key not in _baselines:
+        _baselines[task.baseline_key] = decode_baseline(task.baseline or b"")
+    _baselines.move_to_end(task.baseline_key)
+    while len(_baselines) > BASELINES_KEPT:
+        _baselines.popitem(last=False)
+    return _baselines[task.baseline_key]

@@ -1,0 +1,75 @@
+"""How a site stands now."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sqlalchemy import select
+
+from monitor.site import Site
+from monitor.store import alerts, baselines, exports, heartbeats, outbox, surveys
+from monitor.store.columns import now
+from monitor.store.database import Transaction
+from monitor.store.tables import AlertRow, DaemonRow, DeliveryRow, SurveyRow
+
+OVERDUE_AFTER = timedelta(minutes=15)
+"""A mail server's restart is no fault of ours. Beyond this, somebody is not being told."""
+_UNUSED_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Status:
+    site: str
+    baseline: list[str]
+    baseline_fault: str | None
+    latest: SurveyRow | None
+    """The most recently acquired survey that has a result."""
+    results: list[exports.Record]
+    alerts: list[AlertRow]
+    """Those not yet resolved."""
+    counts: dict[str, int]
+    unused: list[SurveyRow]
+    """The last few surveys that were rejected, failed, or wait for a stated reason."""
+    undelivered: list[DeliveryRow]
+    daemon: DaemonRow | None
+
+    @property
+    def faults(self) -> list[str]:
+        """Why the site is not being watched properly. What the rock does is not among them."""
+        return self.problems if heartbeats.is_alive(self.daemon) else ["no daemon is running", *self.problems]
+
+    @property
+    def problems(self) -> list[str]:
+        """The faults, but for the lack of a daemon."""
+        found = []
+        if self.daemon and self.daemon.problem and heartbeats.is_alive(self.daemon):
+            found.append(self.daemon.problem)
+        if self.baseline_fault:
+            found.append(f"the baseline cannot be built: {self.baseline_fault}")
+        overdue = {d.channel: d.last_error for d in self.undelivered if now() - d.created_at > OVERDUE_AFTER}
+        found += [
+            f"alerts are not reaching {name}: {why or 'not tried yet'}" for name, why in overdue.items()
+        ]
+        return found
+
+
+def read_status(tx: Transaction, site: Site) -> Status:
+    ours = select(SurveyRow).where(SurveyRow.site_id == tx.site_id)
+    latest = tx.session.scalar(
+        ours.where(SurveyRow.run_id.is_not(None))
+        .order_by(SurveyRow.acquired_at.desc(), SurveyRow.name.desc())
+        .limit(1)
+    )
+    unused = ours.where(SurveyRow.state.in_(("rejected", "failed", "waiting")), SurveyRow.reason.is_not(None))
+    baseline = baselines.current(tx)
+    return Status(
+        site=site.name,
+        baseline=[member["survey"] for member in baseline.members] if baseline else [],
+        baseline_fault=tx.site.baseline_fault,
+        latest=latest,
+        results=list(exports.estimates(tx, site, survey_id=latest.id)) if latest else [],
+        alerts=alerts.list_alerts(tx, unresolved=True),
+        counts=surveys.count_by_state(tx),
+        unused=list(tx.session.scalars(unused.order_by(SurveyRow.id.desc()).limit(_UNUSED_SHOWN))),
+        undelivered=outbox.pending(tx),
+        daemon=heartbeats.latest(tx),
+    )

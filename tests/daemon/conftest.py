@@ -1,0 +1,1 @@
+from tests.store.servers import any_yard, database_url, postgres, yard  # noqa: F401
