@@ -16,7 +16,7 @@ _ONSET = 0.3
 """A first break is where a trace first reaches this fraction of its peak."""
 _CONVINCING_CORRELATION = 0.5
 _LEVEL_SLOPE = 0.2
-"""A spread whose height varies by less than this fraction of its length lies along the ground or a lateral."""
+"""A spread whose height varies by less than this fraction of its length lies along the ground or a well."""
 
 
 def receiver_depths(
@@ -32,7 +32,7 @@ def receiver_depths(
     z_m = geometry.receiver_z[used]
     surface_m = surface_elevation(record, used, offset_m, reading)
     below_m = (surface_m or 0.0) - z_m
-    stored = reading.depth_stored_as
+    stored: str | None = reading.depth_stored_as
     if stored is None:
         if _on_the_ground(below_m, offset_m, surface_m, in_wells):
             account.notes.append("The receivers' elevations follow the ground, so their depth is taken as 0.")
@@ -94,6 +94,7 @@ def _settle(
         stored = "depth" if as_depth > as_elevation else "elevation"
         if may_be_depth if stored == "depth" else may_be_elevation:
             account.notes.append(f"First breaks show that the headers hold {stored}.")
+            account.settled["depth_stored_as"] = stored
             return stored
     elif may_be_depth and (surface_m is None or not may_be_elevation):
         account.notes.append(
@@ -123,6 +124,6 @@ def _moveout(record: Record, used: Indices, depth_m: Floats, offset_m: Floats) -
     ranks = [np.unique(values[live], return_inverse=True)[1] for values in (distance_m, onset_s)]
     if live.sum() < 3 or not all(rank.any() for rank in ranks):
         return 0.0
-    correlation = float(np.corrcoef(*ranks)[0, 1])
+    correlation = float(np.corrcoef(ranks[0], ranks[1])[0, 1])
     # Chance gives correlations of about 1 / sqrt(n - 1), so few traces must line up almost perfectly.
     return correlation if abs(correlation) >= min(0.95, 3 / np.sqrt(live.sum() - 1)) else 0.0

@@ -24,7 +24,7 @@ _GZIP = b"\x1f\x8b\x08"
 _BLOCK_BYTES = 2**22
 _SIGNATURES = (
     (rb"\x93NUMPY|PK\x03\x04", "arrays"),
-    (rb"\x89HDF\r\n|TDSm", "fibre"),
+    (rb"\x89HDF\r\n|TDSm|\x44\x33\x22\x11", "fibre"),
     (rb"MS\x03|[\d \0]{6}[DRQM][ \0][\w \0-]{12}(\x07[\x9e-\xff]|\x08.|[\x9e-\xff]\x07|.\x08)", "miniseed"),
     (rb"\d{6}V[ *]\s*0?10", "miniseed"),
     (rb"\x55\x3a.\0|\x3a\x55\0.", "seg2"),
@@ -36,10 +36,6 @@ _OTHER_FILES = (
     (rb"\xd0\xcf\x11\xe0", "is a workbook or a document. Save the traces as CSV"),
     (re.escape(_GZIP), "is compressed twice. Unpack it once"),
 )
-
-
-class NotTracesError(InputError):
-    """A file in no format that holds traces, as opposed to a damaged one."""
 
 
 def read_record(path: Path, reading: Reading) -> Record:
@@ -54,7 +50,9 @@ def read_record(path: Path, reading: Reading) -> Record:
         except TextError as error:
             raise InputError(str(error).lstrip(", ")) from None
     if reading.first_sample_s is not None:
-        record.t0_s = np.full(len(record), reading.first_sample_s)
+        # miniSEED's channels start when their clocks say, and keep those differences.
+        own_s = record.t0_s if record.format.startswith("miniSEED") else np.zeros(len(record))
+        record.t0_s = own_s + reading.first_sample_s
         record.account.origins["first sample"] = "the setting first_sample_s"
     if not (np.abs(record.t0_s) < 1e9).all():
         raise InputError("states a delay that is no time. Set first_sample_s")

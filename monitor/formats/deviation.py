@@ -11,7 +11,7 @@ from monitor.site.input import Station
 def along_well(stations: Sequence[Station], measured_m: Floats) -> Floats:
     """(east, north, depth) from the wellhead, by minimum curvature: a circular arc between stations.
 
-    The well starts vertical, unless a station at zero says otherwise, and runs straight past its last station.
+    The well starts vertical, unless a station at zero says otherwise, and runs on straight at its end.
     """
     rows = [(s.measured_depth_m, s.inclination_deg, s.azimuth_deg) for s in stations]
     if rows[0][0] > 0:

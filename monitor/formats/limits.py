@@ -1,4 +1,4 @@
-"""Limits on input, checked before memory is set aside. Readers word their errors to follow the file's name."""
+"""Limits on input, checked before memory is set aside. Errors are worded to follow a file's name."""
 
 from monitor.errors import InputError
 

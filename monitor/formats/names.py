@@ -33,7 +33,7 @@ _DATES = (
 def survey_name(relative: str) -> str:
     """The survey that a file in the inbox belongs to: its top folder, or else its stem.
 
-    >>> [survey_name(name) for name in ("may/vertical.sgy", "may.sgy.gz", "may.sgy.toml", "may.receivers.csv")]
+    >>> [survey_name(name) for name in ("may/vertical.sgy", "may.sgy.gz", "may.sgy.toml", "may.sources.csv")]
     ['may', 'may', 'may', 'may']
     """
     top, *rest = PurePosixPath(relative).parts

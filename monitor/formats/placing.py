@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import PurePosixPath
 
 import numpy as np
 
-from monitor.formats import depths, names
+from monitor.formats import depths, lookup
 from monitor.formats.deviation import along_well
 from monitor.formats.record import Indices, Record, UnsettledError, advice
 from monitor.gather import Floats
@@ -35,12 +34,12 @@ def place(name: str, record: Record, used: Indices, reading: Reading, in_wells: 
     """Raises `UnsettledError`, with the setting that would settle it."""
     rows, measured_m = None, None
     if reading.receivers:
-        used, rows = _receiver_rows(record, used, reading.receivers)
+        used, rows = lookup.receiver_rows(record, used, reading.receivers)
         record.account.origins["depths"] = "the receiver table"
     elif reading.channel_map:
-        used, measured_m = _mapped(record, used, reading)
+        used, measured_m = lookup.mapped_depths(record, used, reading)
         record.account.origins["depths"] = "the channel map"
-    source_rows = _source_rows(name, record, used, reading)
+    source_rows = lookup.source_rows(name, record, used, reading)
     source_xy, receiver_xy = _horizontal(record, used, reading, source_rows, rows)
     offset_m = np.hypot(*(receiver_xy - source_xy).T)
     surface_m = depths.surface_elevation(record, used, offset_m, reading)
@@ -74,116 +73,6 @@ def _column(rows: Sequence[Place], key: str) -> Floats:
     return np.array([getattr(row, key) or 0.0 for row in rows])
 
 
-def _key(identifier: str) -> str:
-    """So that 7, 007 and 7.0 are one channel."""
-    whole = identifier.strip().lower().removesuffix(".0")
-    return whole.lstrip("0") or "0" if whole.isdigit() else whole
-
-
-def _shots(record: Record, used: Indices) -> list[int]:
-    return [1] * len(used) if record.shots is None else list(map(int, record.shots[used]))
-
-
-def _turns(shots: Sequence[int]) -> list[int]:
-    """Each trace's place within its shot, from 0."""
-    seen: dict[int, int] = {}
-    turns = []
-    for shot in shots:
-        seen[shot] = seen.get(shot, -1) + 1
-        turns.append(seen[shot])
-    return turns
-
-
-def _channels(record: Record, used: Indices) -> list[str]:
-    every = record.channels or [str(turn + 1) for turn in _turns(_shots(record, np.arange(len(record))))]
-    return [every[index] for index in used]
-
-
-def _receiver_rows(record: Record, used: Indices, table: Sequence[Place]) -> tuple[Indices, list[Place]]:
-    """A table without channels lists the receivers in the file's order. One with them chooses the traces."""
-    if table[0].id is None:
-        turns = _turns(_shots(record, used))
-        if len(table) == len(used):
-            return used, list(table)
-        if max(turns) + 1 == len(table) and len(used) % len(table) == 0:
-            return used, [table[turn] for turn in turns]
-        raise UnsettledError(
-            f"has {max(turns) + 1} traces a shot, but receivers lists {len(table)}. Give a row for each "
-            "trace, or a column of channels. For a NumPy array, check traces_in"
-        )
-    by_id = {_key(row.id or ""): row for row in table}
-    channels = _channels(record, used)
-    found = [next((by_id[key] for key in _aliases(channel) if key in by_id), None) for channel in channels]
-    rows = [row for row in found if row]
-    # A table that counts from 0 for a file that counts from 1, or the reverse, would shift every depth.
-    absent = by_id.keys() - {key for channel in channels for key in _aliases(channel)}
-    if not rows or (
-        len(rows) < len(found) and len(table) == len(set(channels)) and absent & {"0", str(len(table))}
-    ):
-        raise UnsettledError(
-            f"has channels {channels[0]} to {channels[-1]}, but receivers lists {table[0].id} to "
-            f"{table[-1].id}. Name the channels as the file does"
-        )
-    if len(rows) < len(found):
-        record.account.notes.append(f"{len(found) - len(rows)} traces are not in the receiver table.")
-    return used[[row is not None for row in found]], rows
-
-
-def _aliases(channel: str) -> list[str]:
-    """A miniSEED channel NET.STA.LOC.CHA also answers to its shorter names, down to its station's."""
-    parts = channel.lower().split(".")
-    if len(parts) != 4:
-        return [_key(channel)]
-    return [_key(".".join(parts[start:stop])) for start, stop in ((0, 4), (0, 3), (1, 3), (0, 2), (1, 2))]
-
-
-def _mapped(record: Record, used: Indices, reading: Reading) -> tuple[Indices, Floats]:
-    channels = _channels(record, used)
-    if not all(channel.lstrip("-").isdecimal() for channel in channels):
-        raise UnsettledError(f"has named channels, such as {channels[0]!r}. Use receivers, not channel_map")
-    numbers = np.array(channels, dtype=float)
-    ties, depth_m = np.array([(tie.channel, tie.depth_m) for tie in reading.channel_map]).T
-    inside = (numbers >= ties[0]) & (numbers <= ties[-1])
-    if not inside.any():
-        raise UnsettledError(
-            f"has channels {channels[0]} to {channels[-1]}, but channel_map covers {ties[0]:g} to {ties[-1]:g}"
-        )
-    if not inside.all():
-        record.account.notes.append(f"{(~inside).sum()} channels lie outside the channel map.")
-    return used[inside], np.interp(numbers[inside], ties, depth_m)
-
-
-def _source_rows(name: str, record: Record, used: Indices, reading: Reading) -> list[Place] | None:
-    """A source table goes by file name, by shot number, or in the file's order."""
-    if reading.source_m:
-        record.account.origins["source"] = "the setting source_m"
-        x_m, y_m, depth_m = reading.source_m
-        return [Place(x_m=x_m, y_m=y_m, depth_m=depth_m)] * len(used)
-    if not (table := reading.sources):
-        return None
-    record.account.origins["source"] = "the source table"
-    shots = _shots(record, used)
-    if table[0].id is None:
-        turns = {shot: turn for turn, shot in enumerate(dict.fromkeys(shots))}
-        if len(table) == len(turns):
-            return [table[turns[shot]] for shot in shots]
-        if len(table) == len(used):
-            return list(table)
-        raise UnsettledError(
-            f"has {len(turns)} shots, but sources lists {len(table)}. Add a column of files or shots"
-        )
-    by_id = {_key(row.id or ""): row for row in table}
-    file = PurePosixPath(name).name
-    for key in map(_key, (name, name.partition("/")[2], file, file.removesuffix(".gz"), names.stem(file))):
-        if key in by_id:
-            return [by_id[key]] * len(used)
-    if record.shots is None:
-        raise UnsettledError("has no row in sources. Add one with this file's name")
-    if missing := [shot for shot in shots if str(shot) not in by_id]:
-        raise UnsettledError(f"has a shot {missing[0]}, with no row in sources for it or for the file")
-    return [by_id[str(shot)] for shot in shots]
-
-
 def _table_xy(rows: Sequence[Place] | None) -> Floats | None:
     if not rows or (rows[0].x_m is None and rows[0].y_m is None):
         return None
@@ -211,7 +100,7 @@ def _horizontal(
     sources: list[Place] | None,
     receivers: list[Place] | None,
 ) -> tuple[Floats, Floats]:
-    """An end that is not stated lies at the origin or, failing that, at the headers' offset from the other."""
+    """An end that is not stated lies at the origin, or else at the headers' offset from the other."""
     geometry, account = record.geometry, record.account
     source, receiver = _table_xy(sources), _table_xy(receivers)
     if source is None and geometry.source_xy is not None:

@@ -25,6 +25,10 @@ class UnsettledError(InputError):
     """The samples can be read, but the geometry or the time needs a setting."""
 
 
+class NotTracesError(InputError):
+    """A file in no format that holds traces, as opposed to a damaged one."""
+
+
 @dataclass
 class Account:
     """How a file was read, for `inspect`."""
@@ -33,6 +37,8 @@ class Account:
     """Where each value came from."""
     notes: list[str] = field(default_factory=list)
     """What was assumed or left out."""
+    settled: dict[str, str | float] = field(default_factory=dict)
+    """Settings that this file bears out, for `init --from`."""
 
 
 @dataclass
@@ -68,6 +74,9 @@ class Record:
     """Tells apart recordings that share a shot number and a receiver."""
     channels: Sequence[str] | None = None
     """What a receiver table calls each trace. By default, its number within its shot."""
+    distance_m: Floats | None = None
+    """Along a fibre."""
+    has_gaps: Mask | None = None
     components: Sequence[str] | None = None
     acquired_at: datetime | None = None
     """Without a zone where the file gives local time."""

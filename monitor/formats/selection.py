@@ -1,6 +1,9 @@
 """Choose the traces that analysis should use, and sort them into gathers."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.errors import InputError
 from monitor.formats import limits
@@ -10,8 +13,8 @@ from monitor.gather import Floats, Gather
 from monitor.site.input import Reading
 
 _MAX_COMPONENTS = 4
-_SHIFT_TOLERANCE = 100
-"""Traces whose delays differ by whole samples, to within one part in this, share a gather."""
+_SHIFT_TOLERANCE = 0.01
+"""Delays that differ by whole samples, to within this part of one, need no interpolation."""
 
 
 def choose_traces(record: Record, reading: Reading, sensor: str) -> Indices:
@@ -46,30 +49,25 @@ def choose_traces(record: Record, reading: Reading, sensor: str) -> Indices:
     return np.flatnonzero(components == chosen)
 
 
-def without_skipped(traces: Indices, reading: Reading) -> Indices:
-    """Positions, within `traces`, of those that the user does not skip."""
-    kept = np.flatnonzero(~np.isin(traces + 1, reading.skip_traces))
-    if not len(kept):
-        raise InputError("has no traces left after skip_traces")
-    return kept
-
-
 def check_finite(record: Record, used: Indices) -> None:
     traces = record.traces
     if isinstance(traces, np.ndarray):
         finite = (np.isfinite(traces.min(axis=1)) & np.isfinite(traces.max(axis=1)))[used]
     else:
-        finite = np.array([np.isfinite(traces[index]).all() for index in used])
-    if not finite.all():
-        numbers = (np.sort(used[~finite]) + 1).tolist()
+        finite = np.array([np.isfinite(traces[index]).all() for index in used], dtype=bool)
+    _refuse(used[~finite], len(used), "NaN or infinite samples")
+
+
+def _refuse(faulty: Indices, n_used: int, fault: str) -> None:
+    if numbers := (np.sort(faulty) + 1).tolist():
         shown = ", ".join(map(str, numbers[:10])) + (", ..." if len(numbers) > 10 else "")
         raise InputError(
-            f"has NaN or infinite samples in {len(numbers)} of its {len(used)} traces. To go on without "
+            f"has {fault} in {len(numbers)} of its {n_used} traces. To go on without "
             f"them, set skip_traces = [{shown}] in a sidecar, or under [input] in site.toml"
         )
 
 
-def _labels(*columns: Floats | Indices) -> Indices:
+def _labels(*columns: NDArray[Any]) -> Indices:
     """A number for each distinct row, in order of first appearance."""
     rows = np.column_stack(columns)
     if (rows == rows[0]).all():
@@ -83,23 +81,26 @@ def _groups(labels: Indices) -> list[Indices]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def make_gathers(name: str, record: Record, placed: Placed, reading: Reading) -> tuple[list[Gather], Indices]:
-    """One gather for each shot, by ascending depth, and the traces that went into them."""
+def make_gathers(
+    name: str, record: Record, placed: Placed, reading: Reading, allow_gaps: bool
+) -> list[Gather]:
+    """One gather for each shot, by ascending depth."""
     traces = placed.traces
     dt_s = record.dt_s[traces]
     shots = np.ones(len(traces), np.intp) if record.shots is None else record.shots[traces]
-    phase = np.round(record.t0_s[traces] / dt_s * _SHIFT_TOLERANCE) % _SHIFT_TOLERANCE
-    kept = without_skipped(traces, reading)
+    kept = ~np.isin(traces + 1, reading.skip_traces)
     takes = [
         rows
-        for shot in _groups(_labels(shots, placed.sources_m, dt_s, phase))
+        for shot in _groups(_labels(shots, placed.sources_m, dt_s))
         for take in _takes(shot, record, placed, reading)
-        if len(rows := take[np.isin(take, kept)] if reading.skip_traces else take)
+        if len(rows := take[kept[take]])
     ]
     if not takes:
         raise InputError("has no traces left after skip_traces")
     used = traces[np.concatenate(takes)]
     check_finite(record, used)
+    if record.has_gaps is not None and not allow_gaps:
+        _refuse(used[record.has_gaps[used]], len(used), "gaps")
     gathers = []
     for rows in takes:
         x_m, y_m, depth_m = placed.receivers_m[rows].T
@@ -116,7 +117,7 @@ def make_gathers(name: str, record: Record, placed: Placed, reading: Reading) ->
                 origin=name,
             )
         )
-    return gathers, used
+    return gathers
 
 
 def _takes(rows: Indices, record: Record, placed: Placed, reading: Reading) -> list[Indices]:
@@ -152,8 +153,9 @@ def _takes(rows: Indices, record: Record, placed: Placed, reading: Reading) -> l
 def _aligned(record: Record, traces: Indices) -> Floats:
     """These traces on one time axis: a view where they lie evenly in the file, padded where they differ."""
     t0_s = record.t0_s[traces]
-    shifts = np.round((t0_s - t0_s.min()) / record.dt_s[traces])
-    if isinstance(record.traces, np.ndarray) and not shifts.any():
+    exact = (t0_s - t0_s.min()) / record.dt_s[traces]
+    shifts = np.round(exact)
+    if isinstance(record.traces, np.ndarray) and exact.max() <= _SHIFT_TOLERANCE:
         if (np.diff(traces) == 1).all():
             return record.traces[traces[0] : traces[-1] + 1]
         return record.traces[traces]
@@ -166,5 +168,14 @@ def _aligned(record: Record, traces: Indices) -> Floats:
     limits.check_size(len(traces), len(traces) * n_samples, stored_bytes=4 * int(lengths.sum()))
     samples = np.zeros((len(traces), n_samples), np.float32)
     for row, (index, shift) in enumerate(zip(traces, shifts.astype(int), strict=True)):
-        samples[row, shift : shift + lengths[row]] = record.traces[index]
+        samples[row, shift : shift + lengths[row]] = _delayed(record.traces[index], exact[row] - shift)
     return samples
+
+
+def _delayed(trace: Floats, fraction: float) -> Floats:
+    """The trace, later by this part of a sample. Mirroring it keeps its ends from ringing."""
+    if abs(fraction) <= _SHIFT_TOLERANCE:
+        return trace
+    spectrum = np.fft.rfft(np.concatenate([trace, trace[::-1]]))
+    turn = np.exp(-2j * np.pi * fraction * np.fft.rfftfreq(2 * len(trace)))
+    return np.fft.irfft(spectrum * turn)[: len(trace)]

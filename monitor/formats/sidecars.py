@@ -93,6 +93,8 @@ def _read(name: str, files: Mapping[str, Path], tables: set[str]) -> Sidecar:
         if isinstance(document.get("input"), dict):
             document |= document.pop("input")
         document = respell(document, Sidecar)
+        if name.lower().endswith(".json") and not document.keys() & Sidecar.model_fields.keys():
+            return Sidecar()  # A recorder's own metadata.
     if isinstance(document.get("acquired_at"), date | datetime):
         document["acquired_at"] = document["acquired_at"].isoformat()
     resolve_geometry(document, fetch, f"{name}: ")

@@ -4,19 +4,21 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.formats.detection import NotTracesError, read_record
+from monitor.formats.detection import read_record
 from monitor.formats.placing import place
-from monitor.formats.record import Indices, Record, UnsettledError
+from monitor.formats.record import NotTracesError, Record, UnsettledError
 from monitor.formats.selection import choose_traces, make_gathers
-from monitor.formats.sidecars import settings_by_file
+from monitor.formats.sidecars import FileSettings, settings_by_file
 from monitor.formats.timing import Dated, file_time
 from monitor.gather import Gather, Survey
 from monitor.site import Site
 from monitor.site.input import Reading
+from monitor.text import printable
 
 
 @contextmanager
@@ -25,15 +27,56 @@ def naming(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{name}: {error}") from None
+        raise type(error)(printable(f"{name}: {error}")) from None
 
 
-def gathers_of(name: str, record: Record, reading: Reading, site: Site) -> tuple[list[Gather], Indices]:
-    """A file's gathers, and which of its traces they hold."""
+def gathers_of(name: str, record: Record, reading: Reading, site: Site) -> list[Gather]:
+    """Raises `UnsettledError` where a setting is needed."""
+    in_wells = site.kind == "borehole"
     with np.errstate(all="ignore"):
         chosen = choose_traces(record, reading, site.acquisition.sensor)
-        placed = place(name, record, chosen, reading, in_wells=site.kind == "borehole")
-        return make_gathers(name, record, placed, reading)
+        placed = place(name, record, chosen, reading, in_wells)
+        # A gap spoils a shot, but only thins a continuous record.
+        return make_gathers(name, record, placed, reading, allow_gaps=not in_wells)
+
+
+class _File(NamedTuple):
+    name: str
+    record: Record
+    settings: FileSettings
+
+
+def _read_files(survey: str, files: Mapping[str, Path], site: Site) -> list[_File]:
+    found = []
+    nothing = InputError(f"{survey}: has sidecars but no file of traces")
+    for name, settings in settings_by_file(files, site.input).items():
+        try:
+            with naming(name):
+                found.append(_File(name, read_record(files[name], settings.reading), settings))
+        except NotTracesError as error:
+            if not name.lower().endswith(".txt"):
+                raise
+            nothing = error  # Beside a file of traces, this is an observer's log.
+    if not found:
+        raise nothing
+    return found
+
+
+def _join_stations(files: list[_File]) -> list[_File]:
+    """miniSEED often comes as a file for each station or each hour. Those that are read alike make one."""
+    parts = [file for file in files if file.record.format.startswith("miniSEED")]
+    if len(parts) < 2 or any(part.settings != parts[0].settings for part in parts):
+        return files
+    name, _, settings = parts[0]
+    if any(source.id and not source.id.isdigit() for source in settings.reading.sources):
+        return files  # The source table tells the files apart.
+    from monitor.formats.miniseed import join
+
+    with naming(name):
+        record = join([part.record for part in parts], settings.reading)
+    joined = {part.name for part in parts}
+    rest = [file for file in files if file.name not in joined]
+    return [_File(f"{name} and {len(parts) - 1} more", record, settings), *rest]
 
 
 def read_survey(
@@ -47,24 +90,13 @@ def read_survey(
     gathers: list[Gather] = []
     times: list[Dated] = []
     doubts: list[InputError] = []
-    passed_over: list[InputError] = []
-    for file, settings in settings_by_file(files, site.input).items():
-        try:
-            with naming(file):
-                record = read_record(files[file], settings.reading)
-                gathers += gathers_of(file, record, settings.reading, site)[0]
-        except NotTracesError as error:
-            if not file.lower().endswith(".txt"):
-                raise
-            passed_over.append(error)  # An observer's log, beside the traces.
-            continue
-        try:
-            with naming(file):
+    for file, record, settings in _join_stations(_read_files(name, files, site)):
+        with naming(file):
+            gathers += gathers_of(file, record, settings.reading, site)
+            try:
                 times += filter(None, [file_time(file, record, settings)])
-        except UnsettledError as error:
-            doubts.append(error)
-    if not gathers:
-        raise passed_over[0] if passed_over else InputError(f"{name}: has sidecars but no file of traces")
+            except UnsettledError as error:
+                doubts.append(InputError(f"{file}: {error}"))
     if times:
         return Survey(name, min(times).moment, tuple(gathers), min(times).source)
     if doubts:

@@ -68,10 +68,22 @@ class Place(Section):
 
 
 class Tie(Section):
-    """A fibre channel whose measured depth is known, as from a tap test."""
+    """A point of a fibre whose measured depth is known, as from a tap test."""
 
-    channel: float
+    channel: float | None = None
+    distance_m: float | None = None
+    """Along the fibre, as the interrogator counts it."""
     depth_m: float
+
+    @property
+    def position(self) -> float:
+        return self.channel or self.distance_m or 0.0
+
+    @model_validator(mode="after")
+    def _one_position(self) -> Self:
+        if (self.channel is None) == (self.distance_m is None):
+            raise ValueError("give either channel or distance_m")
+        return self
 
 
 class Station(Section):
@@ -132,9 +144,11 @@ class Reading(Section):
     @field_validator("channel_map")
     @classmethod
     def _ties_span_a_length(cls, ties: tuple[Tie, ...]) -> tuple[Tie, ...]:
-        if len(ties) == 1 or len({tie.channel for tie in ties}) < len(ties):
+        if len(ties) == 1 or len({tie.position for tie in ties}) < len(ties):
             raise ValueError("give two or more channels, each once")
-        return tuple(sorted(ties, key=lambda tie: tie.channel))
+        if len({tie.channel is None for tie in ties}) > 1:
+            raise ValueError("give every row a channel, or every row a distance_m")
+        return tuple(sorted(ties, key=lambda tie: tie.position))
 
     @field_validator("deviation")
     @classmethod

@@ -18,6 +18,7 @@ _ELEVATION = ("elevation", "elev", "receiver elevation", "source elevation")
 _X = ("x", "east", "easting", "receiver x", "source x", "offset", "position")
 _Y = ("y", "north", "northing", "receiver y", "source y")
 _CHANNEL = ("channel", "chan", "ch", "channel number", "channel no", "trace", "trace number", "locus")
+_DISTANCE = ("distance", "fibre distance", "fiber distance", "optical distance")
 _RECEIVER = (*_CHANNEL, "station", "station code", "id")
 _SOURCE = ("file", "file name", "filename", "shot", "shot number", "ffid", "record", "id")
 _TOP = ("top", "top depth", "top tvd", "depth", "tvd", "from")
@@ -83,6 +84,8 @@ def _places(table: Table, identifiers: tuple[str, ...]) -> Rows:
 
 def _ties(table: Table) -> Rows:
     depth_m = table.require("depth", *_MEASURED).numbers(METRES)
+    if not table.find(*_CHANNEL) and (distance := table.find(*_DISTANCE)):
+        return _rows({"distance_m": distance.numbers(METRES), "depth_m": depth_m})
     return _rows({"channel": table.require(*_CHANNEL).numbers(), "depth_m": depth_m})
 
 

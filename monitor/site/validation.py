@@ -86,7 +86,7 @@ def _describe(model: type[BaseModel], mistake: Mapping[str, Any]) -> str:
     if mistake["type"] in _TYPE_MESSAGES:
         return f"{key} {_TYPE_MESSAGES[mistake['type']]}"
     # The value itself is not shown, as it may be a password.
-    message = mistake["msg"].removeprefix("Value error, ")
+    message: str = mistake["msg"].removeprefix("Value error, ")
     if message.startswith("Input should"):
         return key + message.replace("Input should", " must", 1)
     return f"{key}: {message}" if key else message

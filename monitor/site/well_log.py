@@ -88,7 +88,7 @@ def _in_si(curve: Any, units: Mapping[str, float], name: str) -> Floats:
             f"{name}: the unit {curve.unit!r} of {curve.mnemonic} is not one of {', '.join(units)}"
         )
     try:
-        return np.asarray(curve.data, dtype=float) * units[_unit(curve)]
+        return np.asarray(curve.data.astype(float) * units[_unit(curve)])
     except ValueError as error:
         raise TextError(f"{name}: {curve.mnemonic} holds text among its numbers ({error})") from None
 

@@ -16,7 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WESTERN = frozenset("àáâãäåæçèéêëíîïñóôõöøùúûüßÀÁÂÄÅÆÇÈÉÊÍÑÓÔÖØÚÜœ°µ²³±·×–—‘’“”«»€§©®…\xa0")
+_WESTERN = frozenset("àáâãäåæçèéêëíîïñóôõöøùúûüßÀÁÂÄÅÆÇÈÉÊÍÑÓÔÖØÚÜœ°µ²³±·×–—\u2018\u2019“”«»€§©®…\xa0")
 # Other code pages, read as Windows-1252, give runs of accents, or capitals and symbols inside words.
 _MISREAD = re.compile(r"[À-ÿ]{3}|[a-z][À-ÖØ-Þ]|[A-Za-z][°±³«»€§©®…“”][a-z]")
 

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, tzinfo
 
 from monitor.text.dates import AmbiguousDateError, DateOrder, date_order, parse_time
 from monitor.text.decoding import TextError, decode, legible
-from monitor.text.numbers import METRES, SECONDS, DecimalMark, decimal_mark, is_number, parse_number
+from monitor.text.numbers import METRES, MISSING, SECONDS, DecimalMark, decimal_mark, is_number, parse_number
 from monitor.text.rows import Row, find_delimiter, split_rows, usual_width
 
 MAX_TABLE_BYTES = 32 * 2**20
@@ -17,7 +17,6 @@ MAX_TABLE_BYTES = 32 * 2**20
 
 _UNITS = {*METRES, *SECONDS, "deg", "degree", "degrees", "rad", "v", "mv", "volt", "volts"}
 _RATIOS = {"m/s", "km/s", "ft/s", "kg/m3", "g/cm3", "g/cc"}
-_MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"}
 _DATE = re.compile(r"\d{1,4}[/.-]\w{1,9}[/.-]\d|\d \w{3,9}\.?,? \d{2}|\w{3,9}\.? \d\d?\w{0,2},? \d{4}")
 
 
@@ -88,7 +87,7 @@ class Column:
 
     def _number(self, row: int, units: Mapping[str, float]) -> float | None:
         cell, unit = self.cells[row], self.unit
-        if cell.lower() in _MISSING:
+        if cell.lower() in MISSING:
             return None
         if (suffixed := re.fullmatch(r"(.*\d) ?([a-z][a-z/3]*)", cell.lower())) and suffixed[2] in units:
             cell, unit = suffixed[1], suffixed[2]
@@ -183,7 +182,7 @@ def _is_comment(row: Row) -> bool:
 
 def _is_units(row: Row) -> bool:
     cells = [cell.lower().strip("()[]") for cell in row.cells]
-    return all(cell in _UNITS | _RATIOS | _MISSING for cell in cells)
+    return all(cell in _UNITS | _RATIOS | MISSING for cell in cells)
 
 
 def _headings_and_body(rows: list[Row], name: str, expect: Collection[str]) -> tuple[list[str], list[Row]]:
@@ -207,7 +206,7 @@ def _headings_and_body(rows: list[Row], name: str, expect: Collection[str]) -> t
     body = [row for row in rows[at + 1 :] if not _is_comment(row) and row.cells != rows[at].cells]
     if body and _is_units(body[0]):
         for index, unit in enumerate(body.pop(0).cells[: len(headings)]):
-            if unit.lower() not in _MISSING:
+            if unit.lower() not in MISSING:
                 headings[index] += f" ({unit.strip('()[]')})"
     body = [row for row in body if not re.fullmatch(r"[-=_ ]+", "".join(row.cells))]
     if not body:

@@ -52,7 +52,7 @@ class TraceHeaders:
         form = samples.FORMATS[_USER_TYPES[place.type]]
         raw = self._raw[:, place.byte - 1 : place.byte - 1 + form.size]
         values = samples.decode(raw, form, self._layout.order)[:, 0].astype(float)
-        return values * (1 if place.scale is None else place.scale)
+        return np.asarray(values * (1 if place.scale is None else place.scale))
 
     def numbers(self, name: HeaderName) -> NDArray[np.int64]:
         place = self._reading.header_bytes.get(name)

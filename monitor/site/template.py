@@ -1,0 +1,66 @@
+"""The commented `site.toml` that a new site starts with."""
+
+import json
+import re
+import textwrap
+from dataclasses import dataclass, field
+
+from monitor.text import printable
+
+_TEMPLATE = """\
+# Settings of one ghostmon site. Only the name is required; docs/settings.md lists the rest.
+# To use a setting, remove the # before it. Lengths are in metres, with depth below the ground.
+
+# name = ""
+# kind = "borehole"               # or "laboratory", "surface-wave", "buried-sources", "imaging"
+# well_log = "well.las"           # sonic and density, to start the baseline's fine layering
+
+[acquisition]
+# source = "point"                # or "line", for 2-D modelled data
+# sensor = "strain_rate"          # for a fibre; "velocity" by default, or "pressure"
+# gauge_length_m = 10             # strain_rate only
+
+# Without layers, they are found from the vertical well. List them from the surface down,
+# or name a table of tops beside the site's name above: layers = "tops.csv"
+# [[layers]]
+# name = "Overburden"
+# top_m = 0
+#
+# [[layers]]
+# name = "Reservoir"
+# top_m = 800
+
+# Only for files whose headers are silent or wrong. `ghostmon inspect FILE` shows what is read.
+[input]
+# time_zone = "Europe/Oslo"       # of times that state none; UTC by default
+# date_order = "day-first"        # or "month-first", for dates like 03/04/2026
+# sample_interval_s = 0.002
+# depth_stored_as = "depth"       # or "elevation"
+# surface_elevation_m = 262.0
+# receivers = "receivers.csv"     # columns: channel, x, y, depth
+# channel_map = "channels.csv"    # instead of receivers, for a fibre. Columns: channel, depth
+# deviation = "deviation.csv"     # columns: measured depth, inclination, azimuth
+# source_m = [30.0, 0.0, 0.0]     # x, y, depth
+# header_bytes = { receiver_depth = 181 }
+"""
+_VALUE_COLUMNS = 33
+
+
+@dataclass
+class Draft:
+    values: dict[str, str | float] = field(default_factory=dict)
+    """Settings of the template to switch on, by key."""
+    remarks: list[str] = field(default_factory=list)
+    to_settle: list[str] = field(default_factory=list)
+
+
+def site_toml(name: str, draft: Draft) -> str:
+    lines = _TEMPLATE.splitlines()
+    for key, value in ({"name": printable(name)} | draft.values).items():
+        at = next(at for at, line in enumerate(lines) if line.startswith(f"# {key} = "))
+        setting = f"{key} = {json.dumps(value, ensure_ascii=False)}"
+        lines[at] = " ".join([setting.ljust(_VALUE_COLUMNS), *re.findall(r" (# .*)", lines[at])]).rstrip()
+    comments = [*draft.remarks, *(f"TO SETTLE: {problem}." for problem in draft.to_settle)]
+    wrapped = [f"# {line}" for comment in comments for line in textwrap.wrap(printable(comment), 100)]
+    lines[3:3] = [*wrapped, ""] if wrapped else []
+    return "\n".join(lines) + "\n"
