@@ -1,0 +1,54 @@
+"""Each layer through time."""
+
+import streamlit as st
+
+from monitor.presentation import frame, widgets
+from monitor.presentation.figures import crossplot, time_lapse
+from monitor.presentation.injection import load_injection
+from monitor.presentation.markup import Banner, Cell
+from monitor.presentation.widgets import chart, show
+from monitor.store import views
+from monitor.text import TextError
+
+BY_LAYER, METHODS, CROSSPLOT = "By layer", "Methods side by side", "Velocity against attenuation"
+
+here = frame.current()
+with here.store.reading() as tx:
+    names = views.layer_names(tx)
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    view = st.segmented_control(
+        "View", [BY_LAYER, METHODS, CROSSPLOT], default=BY_LAYER, required=True, key="view"
+    )
+    layer = widgets.layer_choice(names, allow_all=view != METHODS)
+    scale = st.segmented_control(
+        "Values",
+        ["Change", "Absolute"],
+        default="Change",
+        required=True,
+        key="scale",
+        disabled=view == CROSSPLOT,
+    )
+    period = widgets.period_choice()
+with here.store.reading() as tx:
+    history = views.history(tx, here.site, period, layer)
+    alerts = views.alerts_during(tx, period)
+if view != METHODS:
+    history = history[history.reported]
+
+key = f"{here.folder} {view} {layer} {scale} {period}"
+if history.empty:
+    widgets.no_results(period)
+elif view == CROSSPLOT:
+    chart(crossplot.crossplot(history, here.site), key, CROSSPLOT, leads_to_evidence=True)
+    show("caption", f"{crossplot.CAPTION} Click a point for its evidence.")
+else:
+    try:
+        injection = load_injection(here.folder, here.site)
+    except TextError as error:
+        injection = None
+        show("banner", Banner("warning", "The injection record cannot be shown.", [Cell(str(error))]))
+    figure = time_lapse.time_lapse(
+        history, here.site, alerts, absolute=scale == "Absolute", injection=injection
+    )
+    chart(figure, key, "Velocity and attenuation against date", leads_to_evidence=True)
+    show("caption", f"{time_lapse.CAPTION} Drag to zoom, and click a point for its evidence.")

@@ -1,0 +1,246 @@
+"""The answer to "is all well?", which is yes only when nothing casts doubt on it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+
+from monitor.presentation import wording
+from monitor.presentation.markup import Banner, Cell, Level, link
+from monitor.presentation.wording import QUANTITIES, count, known, layer_label, listed, sentence, when
+from monitor.site import Site
+from monitor.store import heartbeats, surveys, views
+from monitor.store.database import Transaction
+from monitor.store.exports import Record
+from monitor.store.status import Status, read_status
+from monitor.store.tables import AlertRow, SurveyRow
+
+OVERDUE_INTERVALS = 3
+"""Without `alerts.silence_h`, the latest survey is old once this many of the usual intervals have passed."""
+_LEAST_OVERDUE = timedelta(days=1)
+"""Repeat shots minutes apart say nothing about how often a site is visited."""
+_INTERVALS_SAMPLED = 20
+
+
+@dataclass(frozen=True)
+class Standing:
+    """All that the status sentence rests on."""
+
+    status: Status
+    stale: int
+    recent: Sequence[datetime]
+    last_arrival: SurveyRow | None
+    now: datetime
+
+
+def read_standing(tx: Transaction, site: Site, now: datetime) -> Standing:
+    return Standing(
+        read_status(tx, site),
+        views.count_stale(tx, site),
+        views.recent_times(tx, _INTERVALS_SAMPLED + 1),
+        next(iter(surveys.latest_arrivals(tx, 1)), None),
+        now,
+    )
+
+
+def assess(standing: Standing, site: Site, folder: Path) -> Banner:
+    status = standing.status
+    doubts = list(_doubts(standing, site, folder))
+    changes = [alert for alert in status.alerts if alert.quantity != "data"]
+    gaps = unmeasured(status.results)
+    if changes:
+        return Banner(
+            worst(changes), changed_layers(changes), [*_sizes(changes, status.results), *doubts, *gaps]
+        )
+    if status.latest is None:
+        return _waiting(status, doubts, folder)
+    if status.latest.name in status.baseline:
+        advice = f"Changes are measured once a later survey is copied into `{folder / 'inbox'}`."
+        headline = "The baseline is ready, and no survey has followed it yet."
+        return Banner("unsure" if doubts else "waiting", headline, [*doubts, Cell("", advice=advice)])
+
+    moment = f"{when(status.latest.acquired_at)} UTC"
+    if not any(known(row[quantity.change]) for row in status.results for quantity in QUANTITIES):
+        return Banner("unsure", f"No layer could be measured in the survey of {moment}.", [*doubts, *gaps])
+    if doubts:
+        headline = f"No change had been detected by {moment}, but the site needs attention."
+        return Banner("unsure", headline, [*doubts, *gaps])
+    if gaps:
+        return Banner("ok", f"No change had been detected by {moment} in what could be measured.", gaps)
+    return Banner("ok", f"All is well: no change had been detected in any layer by {moment}.")
+
+
+def worst(alerts: Sequence[AlertRow]) -> Level:
+    return "critical" if any(alert.severity == "critical" for alert in alerts) else "warning"
+
+
+def _by_layer(alerts: Sequence[AlertRow]) -> list[list[AlertRow]]:
+    """Each layer's alerts in the order that they opened, and the layer that changed last first."""
+    layers: dict[int | None, list[AlertRow]] = {}
+    for alert in sorted(alerts, key=lambda alert: alert.opened_at):
+        layers.setdefault(alert.layer, []).append(alert)
+    return list(layers.values())[::-1]
+
+
+def changed_layers(alerts: Sequence[AlertRow], verb: str = "changed") -> str:
+    firsts = [first for first, *_ in _by_layer(alerts)]
+    since = [f"{layer_label(a.layer or 0, a.layer_name)} since {a.opened_at:%Y-%m-%d}" for a in firsts]
+    return f"{count(len(firsts), 'layer')} {verb}: {listed(since, 3)}."
+
+
+def _sizes(alerts: Sequence[AlertRow], results: Sequence[Record]) -> Iterator[Cell]:
+    """How large each change is now, which an alert's message, telling of its peak, does not say."""
+    for group in _by_layer(alerts):
+        row = next((row for row in results if row["layer"] == group[0].layer), None)
+        if row is None:
+            continue
+        sizes = [
+            wording.change(quantity, row[quantity.change], row[quantity.change_sd])
+            if known(row[quantity.change])
+            else f"{quantity.noun} not measured"
+            for quantity in QUANTITIES
+            if any(alert.quantity == quantity.key for alert in group)
+        ]
+        seen = all(alert.state == "acknowledged" for alert in group)
+        yield Cell(
+            f"{layer_label(row['layer'], row['layer_name'])}: {listed(sizes)} in the latest survey.",
+            "Acknowledged." if seen else None,
+            link("evidence", survey=row["survey"], layer=row["layer"]),
+        )
+
+
+def unmeasured(results: Sequence[Record]) -> list[Cell]:
+    """One sentence on what the latest survey says nothing about. The table of layers has the reasons."""
+    lacking: dict[str, list[str]] = {}
+    for row in results:
+        nouns = [q.noun for q in QUANTITIES if not (known(row[q.change]) and known(row[q.change_sd]))]
+        if nouns:
+            lacking.setdefault(listed(nouns), []).append(layer_label(row["layer"], row["layer_name"]))
+    parts = [
+        f"{nouns} in {'any layer' if len(layers) == len(results) > 1 else listed(layers)}"
+        for nouns, layers in lacking.items()
+    ]
+    return [Cell(f"Not measured: {'; '.join(parts)}.")] if parts else []
+
+
+def _waiting(status: Status, doubts: list[Cell], folder: Path) -> Banner:
+    level: Level = "unsure" if doubts else "waiting"
+    if queued := status.counts["waiting"] + status.counts["running"]:
+        held = [survey for survey in status.unused if survey.state == "waiting"][:1]
+        reasons = [Cell(sentence(f"{s.name}: {s.reason}"), link=link("surveys")) for s in held]
+        advice = "Results appear here once a survey that can be the baseline has been processed."
+        headline = f"No results yet: {count(queued, 'survey')} waiting or being processed."
+        return Banner(level, headline, [*doubts, *reasons, Cell("", advice=advice)])
+    advice = f"Copy survey files into `{folder / 'inbox'}`. The earliest usable one becomes the baseline."
+    headline = (
+        "No usable survey has arrived yet." if any(status.counts.values()) else "No survey has arrived yet."
+    )
+    return Banner(level, headline, [*doubts, Cell("", advice=advice)])
+
+
+def _doubts(standing: Standing, site: Site, folder: Path) -> Iterator[Cell]:
+    """Reasons why the absence of an alert may not mean the absence of a change."""
+    status = standing.status
+    faults = status.faults
+    if not heartbeats.is_alive(status.daemon):
+        faults = faults[1:]
+        advice = f"Start it with `ghostmon run {folder}`."
+        yield Cell("No daemon is running, so new surveys are not analysed.", advice=advice)
+    for fault in faults:
+        yield Cell(sentence(fault), advice="The daemon's log says more.")
+    if standing.stale:
+        yield Cell(
+            f"Results of {count(standing.stale, 'survey')} are stale: their files, the baseline or the "
+            "settings have changed since.",
+            advice="A running daemon processes them again, and alerts follow.",
+        )
+    if data := [alert for alert in status.alerts if alert.quantity == "data"]:
+        more = f"There are {count(len(data), 'data alert')} in all." if len(data) > 1 else None
+        yield Cell(f"Data alert: {sentence(data[-1].message)}", more, link("alerts", alert=data[-1].id))
+    last = standing.last_arrival
+    if last and last.state in ("rejected", "failed"):
+        fate = "failed" if last.state == "failed" else "was rejected"
+        text = f"The last survey to arrive, {last.name}, {fate}."
+        yield Cell(text, link=link("evidence", survey=last.name), advice="Its page says why, and what to do.")
+    if status.latest:
+        yield from _overdue(standing, site)
+        yield from _unalerted(status)
+
+
+def _overdue(standing: Standing, site: Site) -> Iterator[Cell]:
+    times = sorted(set(standing.recent))
+    if site.alerts.silence_h:
+        usual = allowed = timedelta(hours=site.alerts.silence_h)
+    elif len(times) > 1:
+        usual = timedelta(seconds=median((b - a).total_seconds() for a, b in pairwise(times)))
+        allowed = max(OVERDUE_INTERVALS * usual, _LEAST_OVERDUE)
+    else:
+        return
+    if times and standing.now - times[-1] > allowed:
+        yield Cell(
+            f"The latest result is {wording.duration(standing.now - times[-1])} old, and surveys "
+            f"{'are due' if site.alerts.silence_h else 'came'} {wording.duration(usual)} apart.",
+            advice="Check that they are still recorded and reach the inbox.",
+        )
+
+
+def _unalerted(status: Status) -> Iterator[Cell]:
+    """Alerts lag behind results during reprocessing, and when thresholds change with no daemon running."""
+    alerted = {(alert.layer, alert.quantity) for alert in status.alerts}
+    for row in status.results:
+        for quantity in QUANTITIES:
+            if beyond_limit(row, quantity) and (row["layer"], quantity.key) not in alerted:
+                size = wording.change(quantity, row[quantity.change], row[quantity.change_sd])
+                layer = layer_label(row["layer"], row["layer_name"])
+                yield Cell(
+                    f"{layer}: {size} is beyond its limit, with no alert yet.",
+                    link=link("evidence", survey=row["survey"], layer=row["layer"]),
+                )
+
+
+def detection_limit(row: Record, quantity: wording.Quantity) -> float | None:
+    limit: float | None = row["dv_detectable_pct" if quantity is wording.VELOCITY else "d_loss_detectable"]
+    return limit
+
+
+def beyond_limit(row: Record, quantity: wording.Quantity) -> bool:
+    value, limit = row[quantity.change], detection_limit(row, quantity)
+    return known(value) and known(limit) and abs(value) >= limit
+
+
+def vital_signs(standing: Standing) -> dict[str, Cell]:
+    status, now = standing.status, standing.now
+    latest, daemon, counts = status.latest, status.daemon, status.counts
+    last = Cell("None yet")
+    if latest and latest.acquired_at:
+        detail = f"{when(latest.acquired_at)} UTC"
+        last = Cell(wording.age(latest.acquired_at, now), detail, link("evidence", survey=latest.name))
+
+    if daemon is None:
+        health = Cell("Not running", level="critical")
+    elif heartbeats.is_alive(daemon):
+        beat = f"heartbeat {wording.age(daemon.beat_at, now)}"
+        health = (
+            Cell("In trouble", beat, level="warning") if daemon.problem else Cell("Running", beat, level="ok")
+        )
+    else:
+        heard = f"last heard {wording.age(daemon.stopped_at or daemon.beat_at, now)}"
+        health = Cell("Stopped" if daemon.stopped_at else "Not answering", heard, level="critical")
+
+    fresh = sum(alert.state == "open" for alert in status.alerts)
+    seen = len(status.alerts) - fresh
+    others = ", ".join(f"{n:,} {state}" for state, n in counts.items() if n and state != "done")
+    single = status.baseline[0] if len(status.baseline) == 1 else None
+    return {
+        "Latest survey": last,
+        "Daemon": health,
+        "Alerts": Cell(f"{fresh} open", f"{seen} acknowledged" if seen else None, link("alerts")),
+        "Surveys": Cell(f"{counts['done']:,} done", others, link("surveys")),
+        "Baseline": Cell(
+            single or (count(len(status.baseline), "survey") if status.baseline else "None yet"),
+            None if single else listed(status.baseline, 3),
+            link("evidence", survey=status.baseline[0]) if status.baseline else None,
+        ),
+    }
