@@ -55,7 +55,9 @@ class Medium:
 
     def slowness(self, omega: Complexes) -> Complexes:
         """Complex slowness by bed and frequency: constant Q and its dispersion (Kjartansson 1979)."""
-        return np.asarray(np.exp(np.outer(self.loss, dispersion(omega, self.reference_hz))) / self.velocity_m_s[:, None])
+        return np.asarray(
+            np.exp(np.outer(self.loss, dispersion(omega, self.reference_hz))) / self.velocity_m_s[:, None]
+        )
 
 
 def dispersion(omega: Complexes, reference_hz: float) -> Complexes:
@@ -90,7 +92,7 @@ class Wavenumbers:
 
         The trapezoid rule on it errs by about exp(-5 / step).
         """
-        height = _CONTOUR_HEIGHT / max(float(spread.offset_m.max()) + spread.gauge_m, 1.0)
+        height = _CONTOUR_HEIGHT / max(float(np.abs(spread.offset_m).max()) + spread.gauge_m, 1.0)
         # The narrowest feature near k = 0 is the Fresnel zone of a late multiple at the lowest frequency.
         path_m = 6 * float(spread.depth_m.max())
         finest = np.sqrt(np.abs(omega).min() / medium.velocity_m_s.max() / path_m) / 2
@@ -104,7 +106,7 @@ class Wavenumbers:
         highest = float(np.abs(omega).max()) / medium.velocity_m_s
         for count in range(8, len(k)):
             decay = medium.integral(-np.sqrt(highest**2 - k[count] ** 2).imag, spread.depth_m)
-            if np.min(decay - k[count].imag * spread.offset_m) > _DECAY_ENOUGH:
+            if np.min(decay - k[count].imag * np.abs(spread.offset_m)) > _DECAY_ENOUGH:
                 break
         return cls(k[: count + 1], weight[: count + 1])
 
@@ -121,7 +123,9 @@ class Sensitivity:
     """Without the axis of groups."""
 
 
-def response(medium: Medium, spread: Spread, omega: Complexes, wavenumbers: Wavenumbers | None = None) -> Complexes:
+def response(
+    medium: Medium, spread: Spread, omega: Complexes, wavenumbers: Wavenumbers | None = None
+) -> Complexes:
     """What each receiver records from a source with a flat spectrum: shape (receivers, frequencies)."""
     wavenumbers = wavenumbers or Wavenumbers.choose(medium, spread, omega)
     taps = _Taps(medium, spread, omega, wavenumbers)
@@ -297,14 +301,15 @@ class _Taps:
         kernel = self._kernel if kernel is None else kernel
         if len(self.nodes) == 1:
             return np.asarray((field[0] @ kernel).T)
-        return np.asarray((field[self.node_of_tap] @ kernel.T[:, :, None])[..., 0])
+        return np.asarray((field[self.node_of_tap] @ np.ascontiguousarray(kernel.T)[:, :, None])[..., 0])
 
     def project_each(self, factors: Complexes, field: Complexes) -> Complexes:
         """Sum each factor times the field over wavenumber: (factors, taps, frequencies)."""
         if len(self.nodes) == 1:
             return np.asarray(((factors * field) @ self._kernel).transpose(0, 2, 1))
         at_taps = field[self.node_of_tap] * self._kernel.T[:, None, :]
-        return np.asarray((factors.transpose(1, 0, 2) @ at_taps.transpose(1, 2, 0)).transpose(1, 2, 0))
+        by_frequency = factors.transpose(1, 0, 2) @ np.ascontiguousarray(at_taps).transpose(1, 2, 0)
+        return np.asarray(by_frequency.transpose(1, 2, 0))
 
     def combine(self, values: Complexes) -> Complexes:
         if self._paired:

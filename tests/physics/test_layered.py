@@ -74,7 +74,9 @@ def test_derivatives_match_finite_differences(spread):
     middle = np.array([0, 1, 1, 0])
 
     def slope(changed, step):
-        ahead, behind = (response(replace(LAYERS, **changed(s)), spread, OMEGA, wavenumbers) for s in (step, -step))
+        ahead, behind = (
+            response(replace(LAYERS, **changed(s)), spread, OMEGA, wavenumbers) for s in (step, -step)
+        )
         return ((ahead - behind) / (2 * step)).ravel()
 
     slower = slope(lambda s: {"velocity_m_s": LAYERS.velocity_m_s * np.exp(-s * middle)}, 5e-4)

@@ -1,0 +1,172 @@
+"""Accuracy and honesty over seeded random sites. Prints the tables of docs/accuracy.md.
+
+Usage: python -m benchmarks.study [SITES [FIRST_SEED]]
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks.random_sites import random_site
+from monitor.analysis import analyse, build_baseline
+
+
+def true_values(medium, top_m, bottom_m):
+    """Velocity and 1000/Q of an interval, each averaged over travel time."""
+    ends_m = np.array([top_m, max(bottom_m, top_m + 1)])
+    time_s = np.diff(medium.one_way_time_s(ends_m))[0]
+    return np.diff(ends_m)[0] / time_s, 1000 * np.diff(
+        medium.integral(medium.loss / medium.velocity_m_s, ends_m)
+    )[0] / time_s
+
+
+def rows_of(case, number, rock, findings):
+    for estimate in findings.estimates:
+        layer = findings.layers[estimate.layer - 1]
+        ends_m = [layer.top_m, layer.bottom_m or case.depth_m]
+        # A top that was found stands for the true one beside it. A layer that was missed leaves an average.
+        near_m = case.rock.medium.velocity_m_s[0] / case.rock.medium.reference_hz / 4
+        ends_m = [next((t for t in case.rock.top_m if abs(t - z) < near_m), z) for z in ends_m]
+        (v0, loss0), (v, loss) = (true_values(r.medium, *ends_m) for r in (case.rock, rock))
+        yield {
+            **vars(estimate),
+            "seed": case.seed,
+            "survey": number,
+            "noise": case.noise,
+            "true_velocity_m_s": v,
+            "true_loss": loss,
+            "true_dv_pct": round(100 * (v / v0 - 1), 9),
+            "true_d_loss": round(loss - loss0, 9),
+            "doubts": len(findings.doubts),
+        }
+
+
+def site_row(case, findings):
+    found_m, true_m = np.array([layer.top_m for layer in findings.layers]), case.rock.top_m
+    apart_m = np.abs(found_m[:, None] - true_m)
+    near = apart_m < case.rock.medium.velocity_m_s[0] / case.rock.medium.reference_hz / 4
+    return {
+        "seed": case.seed,
+        "noise": case.noise,
+        "declared": bool(case.site.layers),
+        "tops": len(true_m) - 1,
+        "tops_found": int(near.any(axis=0).sum()) - 1,
+        "tops_extra": int((~near.any(axis=1)).sum()),
+        "top_errors_m": apart_m[near][1:].tolist(),
+        "ghosts": len(true_m) - 2,
+        "ghosts_found": sum(e.reported and e.ghost_time_s is not None for e in findings.estimates),
+    }
+
+
+def run_site(seed):
+    case = random_site(seed)
+    with threadpool_limits(1):
+        base = case.survey(0, case.wavefields(case.rock))
+        baseline = build_baseline([base], case.site)
+        findings = analyse(base, case.site, baseline)
+        rows = list(rows_of(case, 0, case.rock, findings))
+        for number, rock in enumerate(case.monitors(), 1):
+            rows += rows_of(
+                case, number, rock, analyse(case.survey(number, case.wavefields(rock)), case.site, baseline)
+            )
+    return site_row(case, findings), rows
+
+
+def with_errors(rows):
+    table = pd.DataFrame(rows)
+    for name, sd in (("dv_pct", "dv_sd_pct"), ("d_loss", "d_loss_sd"), ("velocity_m_s", "velocity_sd_m_s")):
+        table[f"{name}_error"] = (table[name] - table[f"true_{name}"]).abs()
+        table[f"{name}_z"] = table[f"{name}_error"] / table[sd]
+    table["loss_z"] = (1000 / table.q - table.true_loss).abs() / (1000 * table.q_sd / table.q**2)
+    for name, threshold, sd in (("dv_pct", 0.25, "dv_sd_pct"), ("d_loss", 2, "d_loss_sd")):
+        table[f"{name}_alerts"] = table[name].abs() > np.maximum(threshold, 4 * table[sd])
+    return table
+
+
+def coverage(z):
+    return f"{(z.dropna() < 2).mean():.1%}" if z.notna().any() else "-"
+
+
+def summary(sites, table):
+    found = sites[~sites.declared]
+    monitors, base = (table[table.reported & wanted] for wanted in (table.survey > 0, table.survey == 0))
+    aim = 0.1 + 0.02 * monitors.true_dv_pct.abs()
+    beside = monitors[(monitors.survey > 1) & (monitors.true_dv_pct == 0)]
+    due = monitors[monitors.true_dv_pct.abs() > 0.4]
+    false = monitors.dv_pct_alerts & (monitors.true_dv_pct == 0) | monitors.d_loss_alerts & (
+        monitors.true_d_loss == 0
+    )
+    return {
+        "Sites": len(sites),
+        "Tops found, where not declared": f"{found.tops_found.sum()} of {found.tops.sum()}",
+        "Tops invented": found.tops_extra.sum(),
+        "Error in a top, median (m)": f"{np.median(found.top_errors_m.sum() or [np.nan]):.1f}",
+        "Ghosts identified": f"{sites.ghosts_found.sum()} of {sites.ghosts.sum()}",
+        "Layers with a dv": f"{monitors.dv_pct.notna().sum()} of {len(monitors)}",
+        "dv within 0.1 points + 2%": f"{(monitors.dv_pct_error <= aim).mean():.1%}",
+        "Error in dv, median / 95% (points)": _quantiles(monitors.dv_pct_error, 3),
+        "Error in change of 1000/Q, median / 95%": _quantiles(monitors.d_loss_error, 2),
+        "dv leaked into unchanged layers, median / 95%": _quantiles(beside.dv_pct_error, 3),
+        "Within 2 sd: dv": coverage(monitors.dv_pct_z),
+        "Within 2 sd: change of 1000/Q": coverage(monitors.d_loss_z),
+        "Within 2 sd: baseline velocity": coverage(base.velocity_m_s_z),
+        "Within 2 sd: baseline Q": coverage(base.loss_z),
+        "Changes above 0.4% that alert": f"{due.dv_pct_alerts.sum()} of {len(due)}",
+        "False alerts": false.sum(),
+        "Surveys with a data alert": len(monitors[monitors.doubts > 0].groupby(["seed", "survey"])),
+    }
+
+
+def _quantiles(errors, digits):
+    return " / ".join(f"{errors.quantile(q):.{digits}f}" for q in (0.5, 0.95))
+
+
+def print_table(corner, columns):
+    print(f"| {corner} | {' | '.join(columns)} |\n|{' --- |' * (len(columns) + 1)}")
+    for label in next(iter(columns.values())):
+        print(f"| {label} | {' | '.join(str(column[label]) for column in columns.values())} |")
+    print()
+
+
+def report(results):
+    sites, table = (
+        pd.DataFrame([site for site, _ in results]),
+        with_errors([r for _, rows in results for r in rows]),
+    )
+    groups = {
+        "0.1%": (0, 0.002),
+        "0.3%": (0.002, 0.005),
+        "1 to 2%": (0.005, 0.03),
+        "5%": (0.03, 1),
+        "All": (0, 1),
+    }
+    columns = {
+        name: summary(sites[sites.noise.between(*span)], table[table.noise.between(*span)])
+        for name, span in groups.items()
+        if sites.noise.between(*span).any()
+    }
+    print_table("Noise", columns)
+    monitors = table[table.survey > 0]
+    print_table(
+        "Method",
+        {
+            method: {
+                "Error in dv, median / 95% (points)": _quantiles(rows.dv_pct_error, 3),
+                "Error in change of 1000/Q, median / 95%": _quantiles(rows.d_loss_error, 2),
+                "Within 2 sd: dv": coverage(rows.dv_pct_z),
+                "Within 2 sd: change of 1000/Q": coverage(rows.d_loss_z),
+                "Within 2 sd: velocity": coverage(rows.velocity_m_s_z),
+                "Within 2 sd: Q": coverage(rows.loss_z),
+            }
+            for method, rows in monitors.groupby("method", sort=False)
+        },
+    )
+
+
+if __name__ == "__main__":
+    count, first = (int(word) for word in [*sys.argv[1:], *("64", "1000")[len(sys.argv) - 1 :]])
+    with ProcessPoolExecutor() as pool:
+        report(list(pool.map(run_site, range(first, first + count))))

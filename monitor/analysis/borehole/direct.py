@@ -1,0 +1,84 @@
+"""Direct-arrival velocity and spectral-ratio Q on the vertical well: the cross-check, and the fallback."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.analysis.borehole.ground import Ground
+from monitor.analysis.borehole.wells import Band, Well
+from monitor.gather import Floats
+from monitor.physics.first_breaks import decay_time_s, direct_spectra, interval_slopes, path_lengths_m
+
+MIN_RECEIVERS = 4
+"""In a layer with fewer, a slope's error cannot be judged."""
+
+# Reflections overlap the direct arrival near each top. They move its time by up to this many periods.
+_INTERFERENCE_PERIODS = 0.03
+# The same overlap, as the share of a change that is misplaced in a layer one period thick.
+_MISPLACED_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Direct:
+    """Each pair is values and errors by layer, NaN where the layer has too few receivers."""
+
+    velocity_m_s: tuple[Floats, Floats]
+    loss: tuple[Floats, Floats]
+    log_velocity_change: tuple[Floats, Floats]
+    loss_change: tuple[Floats, Floats]
+    frequency_hz: Floats
+    log_amplitude: Floats
+    """Of this survey's direct arrivals, by receiver."""
+    log_amplitude_before: Floats
+    delay_s: Floats
+    """Of each arrival against the baseline's, but for a constant."""
+
+
+def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
+    """`base` and `now` match trace for trace. Ratios of spectra cancel the source and the receivers."""
+    frequency_hz = np.linspace(
+        max(band.low_hz, 0.6 * band.dominant_hz), min(band.high_hz, 1.6 * band.dominant_hz), 16
+    )
+    paths_m, old_paths_m = (path_lengths_m(ground.top_m, w.depth_m, w.offset_m) for w in (now, base))
+    slowness, slowness_sd = interval_slopes(old_paths_m, base.pick_s)
+    slowness = np.abs(slowness)
+    before, after = (
+        direct_spectra(w.samples, band.dt_s, w.pick_s, band.dominant_hz, frequency_hz) for w in (base, now)
+    )
+    weight = 1 / sum(1 / np.mean(np.abs(spectra) ** 2, axis=0) for spectra in (before, after))
+
+    cross = after * before.conj()
+    phase = np.angle(cross * np.sum(cross / np.abs(cross), axis=0).conj())
+    omega = 2 * np.pi * frequency_hz
+    delay_s = now.pick_s - base.pick_s - phase @ (weight * omega) / (weight @ omega**2)
+    delay_s -= (paths_m - old_paths_m) @ slowness
+    old_decay_s, decay_s = (decay_time_s(np.log(np.abs(x)), frequency_hz, weight) for x in (before, after))
+
+    paths_s = paths_m * slowness
+    loss, loss_sd = interval_slopes(paths_s, old_decay_s)
+    stretch, stretch_sd = interval_slopes(paths_s, delay_s)
+    more, more_sd = interval_slopes(paths_s, decay_s - old_decay_s)
+    stretch = np.maximum(stretch, -0.5)
+    loss_change = (more - stretch * loss) / (1 + stretch)
+
+    layer = np.searchsorted(ground.top_m, now.depth_m, side="right") - 1
+    sampled = np.where(np.bincount(layer, minlength=len(slowness)) >= MIN_RECEIVERS, 1.0, np.nan)
+    periods = np.maximum(np.ptp(paths_s, axis=0) * band.dominant_hz, 1e-3)
+    # A change in a layer also alters the reflections that overlap its neighbours' direct arrivals.
+    nearby = np.convolve(
+        np.abs(stretch * sampled).clip(0, 1, where=sampled == 1, out=np.zeros(len(sampled))),
+        [0.7, 1, 0.7],
+        "full",
+    )[1:-1]
+    misplaced = _MISPLACED_SHARE * nearby / periods
+    velocity_sd = np.hypot(slowness_sd / slowness, _INTERFERENCE_PERIODS / periods) / slowness
+    return Direct(
+        velocity_m_s=(sampled / slowness / (1 + stretch), velocity_sd),
+        loss=(sampled * (loss + loss_change), np.hypot(loss_sd, _INTERFERENCE_PERIODS / periods)),
+        log_velocity_change=(-sampled * np.log1p(stretch), np.hypot(stretch_sd, misplaced)),
+        loss_change=(sampled * loss_change, np.hypot(more_sd, 2 * misplaced)),
+        frequency_hz=frequency_hz,
+        log_amplitude=np.log(np.abs(after)),
+        log_amplitude_before=np.log(np.abs(before)),
+        delay_s=delay_s - delay_s[0],
+    )

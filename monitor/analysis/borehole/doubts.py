@@ -1,0 +1,105 @@
+"""Reasons not to trust a survey. Each raises a `data` alert, and widens or withholds the numbers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.analysis.borehole.comparison import Comparison
+from monitor.analysis.borehole.methods import DIRECT, MATCH
+from monitor.estimates import Doubt, Estimate
+
+# The share of a trace's rms that a change in the layers leaves unexplained, beyond noise: above the first,
+# the survey is in doubt, and above the second its numbers mean nothing.
+_POOR_MISFIT, _FAILED_MISFIT = 0.12, 0.3
+# With no model to explain a change, surveys this unlike cannot be compared.
+_POOR_NRMS_PCT = 70.0
+# A source that moves by less than this share of a wavelength changes no path enough to matter.
+_MOVED_WAVELENGTHS = 0.15
+# Evidence counts at this many standard deviations, which chance does not reach in the life of a site.
+_CERTAIN_SD = 5.0
+# Methods that differ by less than the default thresholds of an alert are as good as agreed.
+_AGREED = {"dv_pct": 0.25, "d_loss": 2.0}
+_ERRORS = {"dv_pct": ("dv_sd_pct", "dv_shared_sd_pct"), "d_loss": ("d_loss_sd", "d_loss_shared_sd")}
+# A well that has lost this share of its traces needs attention.
+_BAD_TRACES = 0.3
+
+
+def examine(comparison: Comparison, estimates: Sequence[Estimate]) -> tuple[list[Estimate], list[Doubt]]:
+    doubts = [*_bad_traces(comparison), *_moved_source(comparison), *_poor_fit(comparison)]
+    change = comparison.change
+    if change.misfit > _FAILED_MISFIT if change else any(doubt.code == "poor-fit" for doubt in doubts):
+        reason = "The survey is too unlike the baseline for any change in the layers to explain."
+        return [Estimate(e.layer, e.method, e.reported, reason=reason) for e in estimates], doubts
+
+    direct = {estimate.layer: estimate for estimate in estimates if estimate.method == DIRECT}
+    # Where the fit is poor or the source has moved, the match is trusted no further than direct arrivals agree.
+    shaken = any(doubt.code != "bad-traces" for doubt in doubts)
+    checked = []
+    for estimate in estimates:
+        if estimate.method == MATCH and estimate.layer in direct:
+            estimate, disputes = _cross_checked(estimate, direct[estimate.layer], shaken)
+            if disputes and not shaken:
+                doubts.append(Doubt("methods-disagree", " ".join(disputes), estimate.layer))
+        checked.append(estimate)
+    return checked, doubts
+
+
+def _cross_checked(match: Estimate, direct: Estimate, shaken: bool) -> tuple[Estimate, list[str]]:
+    disputes = []
+    for name, label in (("dv_pct", "velocity in %"), ("d_loss", "1000/Q")):
+        ours, theirs = getattr(match, name), getattr(direct, name)
+        if ours is None or theirs is None:
+            continue
+        sd = np.hypot(getattr(match, _ERRORS[name][0]), getattr(direct, _ERRORS[name][0]))
+        disputed = abs(ours - theirs) > max(_CERTAIN_SD * sd, _AGREED[name])
+        if disputed:
+            disputes.append(
+                f"The match changes {label} by {ours:+.2f}, and direct arrivals by {theirs:+.2f}."
+            )
+        if disputed or shaken:
+            wider = {
+                field: float(np.hypot(getattr(match, field), (ours - theirs) / 2)) for field in _ERRORS[name]
+            }
+            match = replace(match, **wider)
+    return match, disputes
+
+
+def _bad_traces(comparison: Comparison) -> Iterator[Doubt]:
+    for well in comparison.wells:
+        if well.rejected > _BAD_TRACES * (well.rejected + well.recorded):
+            total = well.rejected + well.recorded
+            yield Doubt(
+                "bad-traces", f"{well.rejected} of the {well.name} well's {total} traces are unusable."
+            )
+            return
+
+
+def _moved_source(comparison: Comparison) -> Iterator[Doubt]:
+    pair, change = comparison.pairs[0], comparison.change
+    limit_m = _MOVED_WAVELENGTHS * comparison.reference.band.shortest_wavelength_m
+    moved_m = float(np.linalg.norm(pair.now.source_m - pair.base.source_m))
+    if moved_m > limit_m:
+        yield Doubt(
+            "moved-source", f"The headers put the source {moved_m:.0f} m from the baseline's position."
+        )
+    elif change and abs(change.offset_squared_m2) > _CERTAIN_SD * change.offset_squared_sd_m2:
+        stated_m = float(pair.now.offset_m[0])
+        moved_m = abs(float(np.sqrt(abs(stated_m**2 + change.offset_squared_m2))) - stated_m)
+        if moved_m > limit_m:
+            message = f"The wavefront's curvature says that the source is about {moved_m:.0f} m from where the headers put it."
+            yield Doubt("moved-source", message)
+
+
+def _poor_fit(comparison: Comparison) -> Iterator[Doubt]:
+    change, nrms_pct = comparison.change, comparison.pairs[0].nrms_pct
+    advice = "Check the source, the receivers and the geometry; a change in part of a layer also does this."
+    if change and change.misfit > _POOR_MISFIT:
+        yield Doubt(
+            "poor-fit",
+            f"A change in the layers leaves {change.misfit:.0%} of the signal unexplained. {advice}",
+        )
+    elif not change and nrms_pct > _POOR_NRMS_PCT:
+        yield Doubt(
+            "poor-fit", f"The survey repeats the baseline poorly, with an NRMS of {nrms_pct:.0f}%. {advice}"
+        )

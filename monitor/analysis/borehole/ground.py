@@ -1,0 +1,79 @@
+"""The baseline's model of the ground, and the values by layer that follow from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.gather import Floats
+from monitor.physics.layered import Indices, Medium
+
+# A model that leaves more than this share of a trace unexplained says little of what a change would do.
+MAX_MISFIT = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """Methods take a medium, so that they serve a monitor's too. Arrays are by layer."""
+
+    medium: Medium
+    first_beds: Indices
+    depth_range_m: Floats
+    """Of the vertical well's receivers."""
+    velocity_sd: Floats
+    """As a share of the velocity."""
+    loss_covariance: Floats
+    reflection_sd: Floats
+    misfit: float
+    """The share of a typical trace's rms that neither the model nor noise explains."""
+
+    @property
+    def top_m(self) -> Floats:
+        return self.medium.top_m[self.first_beds]
+
+    @property
+    def fits(self) -> bool:
+        return self.misfit < MAX_MISFIT
+
+    def velocity_m_s(self, medium: Medium) -> Floats:
+        """Thickness over travel time. The last layer's is taken down to the deepest receiver."""
+        return np.asarray(time_shares(medium, self.first_beds, self.depth_range_m[1]) @ medium.velocity_m_s)
+
+    def two_way_time_s(self, medium: Medium) -> Floats:
+        return 2 * np.diff(medium.one_way_time_s(self.top_m), append=np.nan)
+
+    def overburden_weights(self, medium: Medium) -> Floats:
+        """Row i weights the losses of the layers above layer i, by equation 4 of Draganov et al. (2013)."""
+        above_s = np.tri(len(self.first_beds), k=-1) * np.nan_to_num(self.two_way_time_s(medium))
+        above_s[0] = np.nan
+        return np.asarray(above_s / above_s.sum(axis=1, keepdims=True))
+
+    def overburden_loss(self, medium: Medium) -> Floats:
+        return np.asarray(self.overburden_weights(medium) @ medium.loss[self.first_beds])
+
+    def reflection_coefficients(self, medium: Medium) -> Floats:
+        """For pressure, at each top. The first is the free surface's, seen from above, which is 1."""
+        log_impedance = np.log(medium.velocity_m_s * medium.density_kg_m3)
+        return np.append(1.0, np.tanh(impedance_steps(self.medium, self.first_beds) @ log_impedance / 2)[1:])
+
+
+def time_shares(medium: Medium, first_beds: Indices, deepest_m: float) -> Floats:
+    """Each bed's share of each layer's travel time: shape (layers, beds)."""
+    bottom_m = max(deepest_m, medium.top_m[first_beds[-1]] + 1)
+    bed_s = np.diff(np.minimum(np.append(medium.top_m, np.inf), bottom_m)) / medium.velocity_m_s
+    within_s = bed_s * _membership(len(bed_s), first_beds)
+    return np.asarray(within_s / within_s.sum(axis=1, keepdims=True))
+
+
+def impedance_steps(medium: Medium, first_beds: Indices) -> Floats:
+    """Weights that take the mean over half a period below each top from the mean over half a period above."""
+    top_s = medium.one_way_time_s(medium.top_m)
+    member, reach_s = _membership(len(top_s), first_beds), 0.5 / medium.reference_hz
+    below = member & (top_s < top_s[first_beds, None] + reach_s)
+    above = member[:-1] & (np.append(top_s[1:], np.inf) > top_s[first_beds[1:], None] - reach_s)
+    steps = below[1:] / below[1:].sum(axis=1, keepdims=True) - above / above.sum(axis=1, keepdims=True)
+    return np.vstack([np.zeros(len(top_s)), steps])
+
+
+def _membership(n_beds: int, first_beds: Indices) -> Floats:
+    layer = np.searchsorted(first_beds, np.arange(n_beds), side="right") - 1
+    return np.asarray(layer == np.arange(len(first_beds))[:, None])
