@@ -57,6 +57,7 @@ def read(path: Path, reading: Reading) -> Record:
         matrix = replace(
             matrix, values=matrix.values.T, headings=[], lines=[matrix.lines[0]] * len(matrix.values.T)
         )
+    matrix = _times_first(matrix)
     facts, account = _facts(matrix), Account()
     skipped, dt_s, t0_s = _time_axis(matrix, facts, reading, account)
     traces = np.ascontiguousarray(matrix.values[:, skipped:].T, dtype=np.float32)
@@ -81,6 +82,17 @@ def read(path: Path, reading: Reading) -> Record:
     return record
 
 
+def _times_first(matrix: Matrix) -> Matrix:
+    """Bring a column headed as time to the front, unless only row numbers stand before it."""
+    columns = list(range(matrix.values.shape[1]))
+    at = next((c for c in columns if any(map(_TIME.fullmatch, _label(matrix, c)[0]))), 0)
+    if at == 0 or (at == 1 and _label(matrix, 0)[0] & {*_INDEX, ""}):
+        return matrix
+    columns.insert(0, columns.pop(at))
+    headings = [[row[column] for column in columns] for row in matrix.headings]
+    return replace(matrix, values=matrix.values[:, columns], headings=headings)
+
+
 def _facts(matrix: Matrix) -> Facts:
     """From `key,value`, `key: value` and `key = value` lines, and from Rigol's keys over values."""
     pairs = []
@@ -89,7 +101,7 @@ def _facts(matrix: Matrix) -> Facts:
         pairs.append((key, " ".join(filter(None, [*value, *cells[1:]]))))
     if len(matrix.preamble) > 1 and "increment" in map(str.lower, matrix.preamble[-2]):
         pairs += zip(*matrix.preamble[-2:], strict=False)
-    return {split_heading(key)[0]: (value, split_heading(key)[1]) for key, value in pairs if value}
+    return {split_heading(key)[0]: (value, split_heading(key)[1]) for key, value in reversed(pairs) if value}
 
 
 def _quantity(facts: Facts, names: tuple[str, ...], units: dict[str, float]) -> float | None:

@@ -27,7 +27,7 @@ _SIGNATURES = (
     (rb"\x89HDF\r\n|TDSm|\x44\x33\x22\x11", "fibre"),
     (rb"MS\x03|[\d \0]{6}[DRQM][ \0][\w \0-]{12}(\x07[\x9e-\xff]|\x08.|[\x9e-\xff]\x07|.\x08)", "miniseed"),
     (rb"\d{6}V[ *]\s*0?10", "miniseed"),
-    (rb"\x55\x3a.\0|\x3a\x55\0.", "seg2"),
+    (rb"\x55\x3a[\x01\x02]\0|\x3a\x55\0[\x01\x02]", "seg2"),
 )
 _OTHER_FILES = (
     (rb"\x80[\x02-\x05]", "is a Python pickle, which is never loaded. Save the array with numpy.save"),

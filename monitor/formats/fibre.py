@@ -117,12 +117,21 @@ def _plain_patch(group: Any) -> _Patch | None:
     dims = attributes.get("_dims") or attributes.get("dims") or ("time" if len(data) == len(times) else "")
     samples = data[:].T if str(dims).startswith("time") else data[:]
     distance = dataset("_coord_distance", "distance")
-    metres = METRES.get(str(attributes.get("distance_units", "m")).removeprefix("1 "), 1.0)
-    return _Patch(samples, times, None if distance is None else distance[:] * metres, attributes)
+    metres = _distance_unit_m(attributes)
+    return _Patch(
+        samples, times, None if distance is None or not metres else distance[:] * metres, attributes
+    )
+
+
+def _distance_unit_m(attributes: dict[str, Any]) -> float | None:
+    """DASCore keeps units inside a pickle, which is only searched as text. None if it names several."""
+    words = f"{attributes.get('distance_units', '')} {attributes.get('coords', '')}".split()
+    units = {METRES[unit] for word in words if (unit := word.removeprefix("V")) in METRES}
+    return None if len(units) > 1 else max(units, default=1.0)
 
 
 def _wanted(key: str) -> bool:
-    return key.endswith(("dims", "data_type", "gauge_length", "distance_units"))
+    return key.endswith(("dims", "data_type", "gauge_length", "distance_units", "coords"))
 
 
 def _text(value: Any) -> Any:

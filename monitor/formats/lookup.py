@@ -44,6 +44,10 @@ def receiver_rows(record: Record, used: Indices, table: Sequence[Place]) -> tupl
             return used, list(table)
         if max(turns) + 1 == len(table) and len(used) % len(table) == 0:
             return used, [table[turn] for turn in turns]
+        # Rows for the traces that are left out keep the table right when one goes dead.
+        every = _turns(_shots(record, np.arange(len(record))))
+        if max(every) + 1 == len(table):
+            return used, [table[every[index]] for index in used]
         raise UnsettledError(
             f"has {max(turns) + 1} traces a shot, but receivers lists {len(table)}. Give a row for each "
             "trace, or a column of channels. For a NumPy array, check traces_in"

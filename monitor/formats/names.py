@@ -16,6 +16,7 @@ _PAPERWORK_ENDINGS = (
 )
 _PAPERWORK = re.compile(r"(readme|licen[cs]e|notes?|(md5|sha256)sums)(\.txt)?|thumbs\.db|desktop\.ini")
 _TRACE_ENDING = re.compile(r"\.(se?gy|su|se?g2|dat|m(ini)?seed|ms|h5|hdf5|tdms|csv|tsv|txt|np[yz])$", re.I)
+_GZIP_ENDING = re.compile(r"(?<=.)\.gz$", re.IGNORECASE)
 _TABLE = re.compile(rf"(?:(.*)\.)?({'|'.join(GEOMETRY_TABLES)})\.(?:csv|tsv|txt)", re.IGNORECASE)
 
 _CLOCK = r"(?:[T_ .-]{0,2}([01]\d|2[0-3])[:_.h-]?([0-5]\d)(?:[:_.m-]?([0-5]\d)(?:\.?\d{3,6})?)?)?"
@@ -49,12 +50,11 @@ def is_sidecar(relative: str) -> bool:
 
 def stem(name: str) -> str:
     """The name without its endings. Digits are no ending, so `shot.001` and `2026.01.05` stay whole."""
-    if table := _TABLE.fullmatch(name):
-        return table[1] or table[2]
-    sidecar = is_sidecar(name)
-    short = name if sidecar else re.sub(r"(?i)(?<=.)\.gz$", "", name)
-    short = re.sub(r"(?<=.)\.(?=\d*[A-Za-z])\w+$" if sidecar else r"(?<=.)\.[A-Za-z]\w*$", "", short)
-    return _TRACE_ENDING.sub("", re.sub(r"(?i)\.gz$", "", short)) or name if sidecar else short
+    if not is_sidecar(name):
+        return re.sub(r"(?<=.)\.[A-Za-z]\w*$", "", _GZIP_ENDING.sub("", name))
+    table = _TABLE.fullmatch(name)
+    described = (table[1] or table[2]) if table else PurePosixPath(name).stem
+    return _TRACE_ENDING.sub("", _GZIP_ENDING.sub("", described)) or name
 
 
 def table_setting(name: str) -> str | None:

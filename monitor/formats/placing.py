@@ -52,9 +52,11 @@ def place(name: str, record: Record, used: Indices, reading: Reading, in_wells: 
         depth_m = measured_m - reference_m
     if depth_m is None:
         depth_m = depths.receiver_depths(record, used, offset_m, reading, in_wells)
-    from_headers = rows is None and measured_m is None
     if depth_m is None:
-        _check_spread(record, source_xy, receiver_xy, from_headers, in_wells)
+        if rows and in_wells:
+            raise UnsettledError("gives no depths, and neither does receivers. Add a column of depths")
+        if rows is None:
+            _check_spread(record, source_xy, receiver_xy, source_rows is not None, in_wells)
         record.account.origins["depths"] = "none stated, so the receivers are on the surface"
         depth_m = np.zeros(len(used))
     receivers_m = np.column_stack([receiver_xy, depth_m])
@@ -151,12 +153,10 @@ def _header_source_depths(record: Record, used: Indices) -> Floats:
 
 
 def _check_spread(
-    record: Record, source_xy: Floats, receiver_xy: Floats, from_headers: bool, in_wells: bool
+    record: Record, source_xy: Floats, receiver_xy: Floats, source_set: bool, in_wells: bool
 ) -> None:
     """Receivers without depths are on the surface only if something shows where they are along it."""
     geometry = record.geometry
-    if not from_headers:
-        return
     # In a well, a file with offsets and no depths has lost its depths, or keeps them among the offsets.
     by_offset = geometry.receiver_xy is None and receiver_xy.any()
     if by_offset and in_wells and geometry.source_depth is None:
@@ -166,8 +166,8 @@ def _check_spread(
     # One receiver is placed if each of its traces has a source of its own.
     shots = 1 if record.shots is None else len(np.unique(record.shots))
     sources = max(shots, len(np.unique(source_xy, axis=0)))
-    unstated = not (source_xy.any() or receiver_xy.any()) and geometry.source_depth is None
-    if unstated or len(receiver_xy) > 3 * sources:
+    headers = (geometry.source_xy, geometry.source_depth, geometry.receiver_xy)
+    if (not source_set and all(values is None for values in headers)) or len(receiver_xy) > 3 * sources:
         raise UnsettledError(NO_GEOMETRY)
 
 

@@ -136,11 +136,16 @@ def _takes(rows: Indices, record: Record, placed: Placed, reading: Reading) -> l
         turns[group] = np.arange(len(group))
     takes = [rows[group] for group in _groups(turns)]
     marked = "component" in record.account.origins
-    if marked or str(reading.component).lower() == "all":
+    # A fibre that turns at the bottom of the well passes each depth twice.
+    if marked or reading.channel_map or str(reading.component).lower() == "all":
         return takes
     if isinstance(reading.component, int) and reading.component <= len(takes):
         record.account.origins["components"] = f"trace {reading.component} of {len(takes)} at each receiver"
-        return [takes[reading.component - 1]]
+        # Where a trace is missing, there is no telling which component the others are.
+        whole = counts[receivers] == counts.max()
+        if not whole.all():
+            record.account.notes.append("Receivers that lack a component are left out.")
+        return [rows[whole & (turns == reading.component - 1)]]
     if np.median(counts) == 1:
         return [rows]
     kind = "components or repeat shots" if counts.max() <= _MAX_COMPONENTS else "repeat shots or misplaced"

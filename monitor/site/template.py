@@ -42,6 +42,30 @@ _TEMPLATE = """\
 # deviation = "deviation.csv"     # columns: measured depth, inclination, azimuth
 # source_m = [30.0, 0.0, 0.0]     # x, y, depth
 # header_bytes = { receiver_depth = 181 }
+
+# A change alerts when it passes both its threshold and its error bar.
+[alerts]
+# velocity_pct = 0.25
+# loss = 2.0                      # in 1000/Q
+# sigmas = 4.0
+# silence_h = 48                  # also alert when no usable survey has come for this long
+#
+# [[alerts.layers]]               # thresholds for one layer, by its number or name
+# layer = 1
+# velocity_pct = 1.0
+#
+# [[alerts.channels]]
+# name = "control room"
+# url_env = "GHOSTMON_ALERT_URL"  # the environment variable that holds an Apprise URL
+
+[daemon]
+# polling = true                  # for an inbox on a network mount
+
+[database]
+# url_env = "GHOSTMON_DATABASE"   # the variable that holds a PostgreSQL URL; SQLite by default
+
+[dashboard]
+# injection = "injection.csv"     # dates with rates or pressures, drawn beside the results
 """
 _VALUE_COLUMNS = 33
 

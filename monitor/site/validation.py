@@ -99,12 +99,13 @@ def _suggestion(root: type[BaseModel], path: list[Any]) -> str:
     here = list(_fields(model))
     if key in here:
         return f"It repeats {key}"
+    if longer := [name for name in here if name.startswith(f"{key}_")]:
+        return f"Did you mean {longer[0]}?"
     if key in _fields(root):
         return "Move it to the top of the file, above every [table]"
     for table, annotation in _fields(root).items():
         if (section := _model_in(annotation)) and key in _fields(section):
             return f"It belongs under [{table}]"
-    longer = [name for name in here if name.startswith(f"{key}_")]
-    if close := longer or get_close_matches(key, here, n=1):
+    if close := get_close_matches(key, here, n=1):
         return f"Did you mean {close[0]}?"
     return f"The settings here are {', '.join(here)}"

@@ -48,7 +48,8 @@ def _advice(text: str, message: str) -> str:
 
 def _check_legible(value: object, name: str) -> None:
     if isinstance(value, str):
-        legible(value, name)
+        if "\0" in legible(value, name):
+            raise TextError(f"{name}: {value!r} holds a NUL character, which cannot be stored. Remove it")
     elif isinstance(value, dict | list):
         for item in [*value, *value.values()] if isinstance(value, dict) else value:
             _check_legible(item, name)

@@ -1,5 +1,6 @@
 """A block of numbers below a free-form preamble, as oscilloscopes and loggers write it."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,12 +11,13 @@ from numpy.typing import NDArray
 
 from monitor.text.decoding import TextError
 from monitor.text.numbers import MISSING, DecimalMark, decimal_mark, is_number, parse_number
-from monitor.text.rows import Row, find_delimiter, split_rows
+from monitor.text.rows import Row, find_delimiter, is_comment, split_rows
 
 _PREAMBLE_LINES = 500
 _TAIL_LINES = 30
 _ROWS_TO_CONFIRM = 3
 _CELLS_SAMPLED = 20_000
+_WITH_UNIT = re.compile(r"[+-]?\d[\d.,]*([eE][+-]?\d+)? ?[mun\xb5\u03bc]?[sV]")
 _NOT_FINITE = {"inf", "+inf", "-inf", "infinity", "-infinity", "∞", "-∞", "#num!", "#div/0!", "#value!"}
 
 
@@ -43,18 +45,26 @@ def read_matrix(text: str) -> Matrix | None:
 
     tail = [row for row in rows(filled[-_TAIL_LINES:]) if any(map(is_number, row.cells))]
     columns = _columns(tail)
+    with_units = [cell for row in tail for cell in row.cells if _WITH_UNIT.fullmatch(cell)]
+    if len(with_units) >= len(tail) > 1:
+        raise TextError(f"has units in its cells, as in {with_units[0]!r}. Move them to the headings")
     head = rows(filled[:_PREAMBLE_LINES] if len(columns) < 100 else filled[:_TAIL_LINES])
     start = _first_row(head, columns) if columns else None
     if start is None:
         return None
     last = max((row.line for row in tail if is_number(_cells(row, columns)[0])), default=0)
-    body = [n for n in filled if head[start].line <= n + 1 <= last and not lines[n].lstrip().startswith("#")]
+    body = [n for n in filled if head[start].line <= n + 1 <= last and not is_comment(lines[n])]
     if len(body) < 2:
         return None
     above = [_uncommented(row) for row in head[max(0, start - 2) : start]]
-    if above and is_number(_cells(above[-1], columns)[0]) and len(above[-1].cells) > columns[-1]:
+    if above and _is_spoilt_data(above, columns):
         _parse(above[-1], columns, _mark(head[start:], columns))
-
+        raise TextError(f"line {above[-1].line} starts with no number")
+    if delimiter == "," and above and 1 < len(above[-1].cells) <= columns[-1] and "." not in lines[body[0]]:
+        raise TextError(
+            f"has {len(columns)} columns under {len(above[-1].cells)} headings. "
+            "If its commas are decimal marks too, save it with semicolons between the columns"
+        )
     mark = _mark([*head[start:], *tail], columns)
     values = _parse_quickly([lines[n] for n in body], delimiter, columns, mark)
     if values is None:
@@ -69,7 +79,7 @@ def read_matrix(text: str) -> Matrix | None:
 
 
 def _uncommented(row: Row) -> Row:
-    first = row.cells[0].lstrip("#%/ ")
+    first = row.cells[0].lstrip("#/ ") if is_comment(row.cells[0]) else row.cells[0].lstrip("% ")
     return Row(row.line, ([first] if first or not row.cells[0] else []) + row.cells[1:] or [""])
 
 
@@ -96,6 +106,16 @@ def _first_row(head: Sequence[Row], columns: Sequence[int]) -> int | None:
         if confirmed and all(map(_is_value, _cells(row, columns))) and len(row.cells) > columns[-1]:
             return index
     return None
+
+
+def _is_spoilt_data(above: Sequence[Row], columns: Sequence[int]) -> bool:
+    """Whether the row above the numbers is their first, with a bad cell, rather than their headings."""
+    first, *rest = _cells(above[-1], columns)
+    if is_number(first):
+        return len(above[-1].cells) > columns[-1]
+    under_headings = len(above) > 1 and not any(map(_is_value, _cells(above[0], columns)))
+    spoilt = _is_value(first) or any(map(is_number, first.split()))
+    return under_headings and spoilt and bool(rest) and all(map(is_number, rest))
 
 
 def _mark(rows: Sequence[Row], columns: Sequence[int]) -> DecimalMark:

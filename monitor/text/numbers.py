@@ -22,9 +22,8 @@ SECONDS = {
 }
 MISSING = frozenset(("", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"))
 
-_TIDY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
-)
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}
+_TIDY = _FULL_WIDTH | str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
 _EXPONENT = r"(?:[eEdD][+-]?\d{1,3})?"
 _FORMS: dict[DecimalMark, re.Pattern[str]] = {
     ".": re.compile(

@@ -11,6 +11,7 @@ from monitor.text.decoding import TextError
 # In order of trust: a comma may be a decimal mark, and a space may be part of a name.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_SAMPLED = 60
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0\u200b]")
 
 
 class Row(NamedTuple):
@@ -19,13 +20,18 @@ class Row(NamedTuple):
     """Trimmed, and without empty cells at the end."""
 
 
+def is_comment(line: str) -> bool:
+    """A spreadsheet's `#N/A` or `#DIV/0!` starts like a comment, but is a cell."""
+    return line.lstrip().startswith(("#", "//")) and not re.match(r"\s*#(N/A|[A-Z/0]+[!?])", line)
+
+
 def find_delimiter(lines: Sequence[str]) -> str:
     """The most trusted delimiter that splits most of the lines with digits, judged from the file's end."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE)):
         return declared[1]
     sample = []
     for line in reversed(lines):
-        if re.search(r"\d", line) and not line.lstrip().startswith("#"):
+        if re.search(r"\d", line) and not is_comment(line):
             sample.append(re.sub(r'"[^"]*"', "0", line).strip(" "))
             if len(sample) == _LINES_SAMPLED:
                 break
@@ -46,7 +52,7 @@ def split_rows(lines: Sequence[str], delimiter: str, name: str) -> Iterator[Row]
     reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
     try:
         for raw in reader:
-            cells = [" ".join(cell.replace("\u200b", "").split()) for cell in raw]
+            cells = [" ".join(_INVISIBLE.sub("", cell).split()) for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:

@@ -5,18 +5,21 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 from monitor.text.dates import AmbiguousDateError, DateOrder, date_order, parse_time
 from monitor.text.decoding import TextError, decode, legible
 from monitor.text.numbers import METRES, MISSING, SECONDS, DecimalMark, decimal_mark, is_number, parse_number
-from monitor.text.rows import Row, find_delimiter, split_rows, usual_width
+from monitor.text.rows import Row, find_delimiter, is_comment, split_rows, usual_width
 
 MAX_TABLE_BYTES = 32 * 2**20
 """Room for a million rows, which is more than any table of receivers, tops or daily rates."""
 
 _UNITS = {*METRES, *SECONDS, "deg", "degree", "degrees", "rad", "v", "mv", "volt", "volts"}
 _RATIOS = {"m/s", "km/s", "ft/s", "kg/m3", "g/cm3", "g/cc"}
+_SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
+_SERIAL_DATE = re.compile(r"[2-6]\d{4}([.,]\d+)?")
+_SERIAL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 - spreadsheets count local days from here
 _DATE = re.compile(r"\d{1,4}[/.-]\w{1,9}[/.-]\d|\d \w{3,9}\.?,? \d{2}|\w{3,9}\.? \d\d?\w{0,2},? \d{4}")
 
 
@@ -36,6 +39,10 @@ def split_heading(heading: str) -> tuple[str, str | None]:
         if len(words) > length and unit in _UNITS | _RATIOS:
             return " ".join(words[:-length]).removesuffix(" in"), unit
     return " ".join(words), None
+
+
+def _from_serial(days: str) -> datetime:
+    return _SERIAL_EPOCH + timedelta(seconds=round(float(days.replace(",", ".")) * 86_400))
 
 
 def _words(text: str) -> list[str]:
@@ -77,7 +84,8 @@ class Column:
         moments = []
         for row, cell in enumerate(self.cells):
             try:
-                moment = parse_time(cell, order)
+                serial = _SERIAL_DATE.fullmatch(cell)
+                moment = _from_serial(cell) if serial else parse_time(cell, order)
             except AmbiguousDateError as error:
                 raise TextError(f"{self._at(row)}: {error}. Write dates like 2026-01-31") from None
             except TextError as error:
@@ -173,11 +181,7 @@ def _cells(body: Sequence[Row], index: int) -> tuple[str, ...]:
 
 
 def _has_values(row: Row) -> bool:
-    return not _is_comment(row) and any(is_number(cell) or _DATE.match(cell) for cell in row.cells)
-
-
-def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "//"))
+    return not is_comment(row.cells[0]) and any(is_number(cell) or _DATE.match(cell) for cell in row.cells)
 
 
 def _is_units(row: Row) -> bool:
@@ -203,12 +207,14 @@ def _headings_and_body(rows: list[Row], name: str, expect: Collection[str]) -> t
     headings = [cell.lstrip("#/ ") for cell in rows[at].cells]
     if rows[at].cells[0] == "#" and len(headings) > width:
         del headings[0]
-    body = [row for row in rows[at + 1 :] if not _is_comment(row) and row.cells != rows[at].cells]
+    body = [row for row in rows[at + 1 :] if not is_comment(row.cells[0]) and row.cells != rows[at].cells]
     if body and _is_units(body[0]):
         for index, unit in enumerate(body.pop(0).cells[: len(headings)]):
-            if unit.lower() not in MISSING:
+            if unit.lower() not in MISSING and split_heading(headings[index])[1] is None:
                 headings[index] += f" ({unit.strip('()[]')})"
     body = [row for row in body if not re.fullmatch(r"[-=_ ]+", "".join(row.cells))]
+    while body and next(filter(None, body[-1].cells)).lower().rstrip(":") in _SUMMARIES:
+        body.pop()
     if not body:
         raise TextError(f"{name} has headings but no rows below them")
     return headings, body

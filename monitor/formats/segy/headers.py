@@ -24,6 +24,7 @@ _USER_TYPES = {"int16": 3, "int32": 2, "float32": samples.IEEE, "ibm32": 1, "flo
 _FEET, _ARC_SECONDS, _DEGREES, _SEXAGESIMAL = 2, 2, 3, 4
 _GMT, _UTC, _GPS = 2, 4, 5
 _GPS_AHEAD_OF_UTC = timedelta(seconds=18)  # Since 2017; at most 5 s less since 1999.
+_OFFSET_BYTE = 37
 _LARGEST_SIGNED = 2**15 - 1
 
 
@@ -131,6 +132,9 @@ class TraceHeaders:
         place = moved.get("receiver_depth") or moved.get("receiver_elevation")
         where = "the trace header extension" if depth is not None else fields.byte_range("receiver_elevation")
         self._account.origins["depths"] = f"byte {place.byte} (header_bytes)" if place else where
+        offset_reused = any(field.byte == _OFFSET_BYTE for field in moved.values())
+        if receiver is None and self._named_block(fields.OWN_NAME, 2) is not None:
+            receiver = np.zeros((len(self._raw), 2))  # We wrote it, so these zeros are a position.
         return StatedGeometry(
             receiver_xy=receiver,
             receiver_z=vertical("receiver_elevation"),
@@ -139,7 +143,7 @@ class TraceHeaders:
             source_depth=vertical("source_depth"),
             surface_elevation=vertical("surface_elevation"),
             datum_elevation=vertical("datum_elevation"),
-            offset=stated(self._scaled("offset", None) * METRES[unit]),
+            offset=None if offset_reused else stated(self._scaled("offset", None) * METRES[unit]),
         )
 
     def _in_metres(self, points: list[Floats | None], metres: float) -> list[Floats | None]:

@@ -39,6 +39,7 @@ def write_segy(path: Path, gathers: Sequence[Gather], acquired_at: datetime) -> 
     rounding_m = np.abs(np.round(points * divisors) / divisors - points).max()
     extended = (
         not uniform
+        or not points.any()
         or rounding_m > _POSITION_TOLERANCE * np.ptp(points, axis=0).max()
         or any(_delay(gather) is None for gather in gathers)
     )

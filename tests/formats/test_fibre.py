@@ -1,0 +1,99 @@
+import pickle
+
+import dascore
+import h5py
+import numpy as np
+import pytest
+
+from monitor.errors import InputError
+from tests.formats.files import DEPTHS_M, SAMPLES, TIME, prodml, read, read_one
+
+TABLE = list(DEPTHS_M)
+
+
+@pytest.fixture
+def no_unpickling(monkeypatch):
+    """Notes any attempt, since the libraries that make them would swallow an exception."""
+    attempts = []
+    for name in ("load", "loads"):
+        monkeypatch.setattr(pickle, name, lambda *args, **kwargs: attempts.append(args))
+    yield
+    assert not attempts
+
+
+def simple(path, times_s=None):
+    with h5py.File(path, "w") as file:
+        file["data"], file["time"] = (
+            SAMPLES.T,
+            TIME.timestamp() + 0.002 * np.arange(120) if times_s is None else times_s,
+        )
+        file.attrs["note"] = np.bytes_(pickle.dumps([1], 0))
+    return path
+
+
+@pytest.mark.parametrize("ties", [[("channel", 2), ("channel", 6)], [("distance_m", 54), ("distance_m", 62)]])
+def test_a_map_by_channel_or_by_distance(tmp_path, ties):
+    channel_map = [{key: at, "depth_m": depth} for (key, at), depth in zip(ties, (0, 7.6), strict=True)]
+    gather = read_one(tmp_path, prodml(tmp_path / "a.h5"), channel_map=channel_map)
+    np.testing.assert_allclose(gather.depth_m, 1.9 * np.arange(5))
+    np.testing.assert_array_equal(gather.samples, SAMPLES[2:7])
+
+
+def test_distance_along_the_fibre_is_not_taken_for_depth(tmp_path):
+    with pytest.raises(InputError, match="channel_map"):
+        read(tmp_path, prodml(tmp_path / "a.h5"))
+
+
+@pytest.mark.parametrize("dims", [("distance", "time"), ("time", "distance")])
+def test_what_dascore_writes(tmp_path, request, dims):
+    times = np.datetime64(TIME.replace(tzinfo=None)) + np.timedelta64(2, "ms") * np.arange(120)
+    patch = dascore.Patch(
+        data=SAMPLES, coords={"distance": DEPTHS_M, "time": times}, dims=("distance", "time")
+    )
+    patch.set_units(distance="ft").transpose(*dims).io.write(tmp_path / "a.h5", "dasdae")
+    request.getfixturevalue("no_unpickling")
+    ties = [{"distance_m": at, "depth_m": at} for at in (0, 1000)]
+    survey = read(tmp_path, (tmp_path / "a.h5").read_bytes(), channel_map=ties, modified_at=None)
+    np.testing.assert_array_equal(survey.gathers[0].samples, SAMPLES)
+    np.testing.assert_allclose(survey.gathers[0].depth_m, DEPTHS_M * 0.3048)
+    assert (survey.acquired_at, survey.gathers[0].dt_s) == (TIME, pytest.approx(0.002))
+
+
+@pytest.mark.usefixtures("no_unpickling")
+def test_an_array_beside_its_times_and_a_pickled_attribute(tmp_path):
+    gather = read_one(tmp_path, simple(tmp_path / "a.h5").read_bytes(), receivers=TABLE)
+    np.testing.assert_array_equal(gather.samples, SAMPLES)
+    assert gather.dt_s == pytest.approx(0.002)
+
+
+@pytest.mark.usefixtures("no_unpickling")
+def test_an_unknown_layout(tmp_path):
+    with h5py.File(simple(tmp_path / "a.h5"), "a") as file:
+        file.move("data", "dascore.core Spool")
+    with pytest.raises(InputError, match="none of the fibre layouts"):
+        read(tmp_path, (tmp_path / "a.h5").read_bytes())
+
+
+def test_a_gap_in_time(tmp_path):
+    with pytest.raises(InputError, match="gaps in its times"):
+        read(tmp_path, simple(tmp_path / "a.h5", 0.002 * np.r_[:60, 70:130]).read_bytes(), receivers=TABLE)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda file: file.create_dataset("huge", (10**6, 10**6), "f4", chunks=(9, 9)), "over the limit"),
+        (lambda file: file.__setitem__("more", h5py.ExternalLink("other.h5", "/")), "in another file"),
+    ],
+)
+def test_a_file_must_hold_what_it_claims(tmp_path, spoil, cause):
+    with h5py.File(simple(tmp_path / "a.h5"), "a") as file:
+        spoil(file)
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, (tmp_path / "a.h5").read_bytes(), receivers=TABLE)
+
+
+def test_tdms_cut_inside_a_sample(tmp_path, shared):
+    data = (shared / "formats/public-other/das/sample_tdms_file_v4713.tdms").read_bytes()
+    with pytest.raises(InputError, match="truncated"):
+        read(tmp_path, data[:-1000])
