@@ -1,5 +1,128 @@
-"""The demo command."""
+"""The demo: a simulated site, through the same inbox, daemon and dashboard as a real one."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from enum import StrEnum
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from monitor.cli.operate import stopping_on_signals
+from monitor.errors import GhostmonError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from monitor.gather import Survey
+    from monitor.simulation.example import Example
+
 app = typer.Typer()
+
+_MARK = "# Simulated by `ghostmon demo`.\n"
+_ARRIVAL_INTERVAL_S = 15.0
+
+
+class ExampleName(StrEnum):
+    BOREHOLE = "borehole"
+    LABORATORY = "laboratory"
+    SURFACE_WAVE = "surface-wave"
+    BURIED_SOURCES = "buried-sources"
+    IMAGING = "imaging"
+
+
+@app.command()
+def demo(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="Where to put the site. By default, demo-EXAMPLE.")
+    ] = None,
+    example: Annotated[ExampleName, typer.Option(help="The kind of survey.")] = ExampleName.BOREHOLE,
+    no_serve: Annotated[bool, typer.Option("--no-serve", help="Stop after printing the result.")] = False,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The dashboard's port.")] = 8501,
+) -> None:
+    """Simulate a site, process it, print the result, and serve the dashboard while more surveys arrive."""
+    from monitor.cli.status import make_console, print_status
+
+    module = "storage_site" if example is ExampleName.BOREHOLE else example.replace("-", "_")
+    chosen: Example = import_module(f"monitor.simulation.{module}").example()
+    folder, console = folder or Path(f"demo-{example}"), make_console()
+    _lay_out(folder, _MARK + chosen.site_toml)
+    console.print(chosen.story, end="\n\n")
+    _process(folder, chosen, console)
+    print_status(folder, console)
+    if no_serve:
+        console.print(f"\nSee the evidence with: ghostmon dashboard {folder}")
+    else:
+        _serve(folder, chosen, port, console)
+
+
+def _lay_out(folder: Path, site_toml: str) -> None:
+    """Simulated surveys must never reach a real site's inbox, so only an empty folder or this demo will do."""
+    settings = folder / "site.toml"
+    try:
+        if not (settings.is_file() and settings.read_bytes() == site_toml.encode()):
+            if folder.exists() and any(folder.iterdir()):
+                raise GhostmonError(
+                    f"{folder} holds something other than this demo; name a new or empty folder"
+                )
+            folder.mkdir(parents=True, exist_ok=True)
+            settings.write_bytes(site_toml.encode())
+        (folder / "inbox").mkdir(exist_ok=True)
+    except OSError as error:
+        raise GhostmonError(f"{folder} cannot hold the demo: {error.strerror}") from None
+
+
+def _deliver(folder: Path, survey: "Survey") -> None:
+    from monitor.formats import write_segy
+
+    path = folder / "inbox" / f"{survey.name}.sgy"
+    if not path.exists():
+        partial = folder / "survey.part"
+        write_segy(partial, survey.gathers, survey.acquired_at)
+        partial.replace(path)
+
+
+def _process(folder: Path, chosen: "Example", console: "Console") -> None:
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+    from threadpoolctl import threadpool_limits
+
+    from monitor.daemon import run_sites
+
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=console) as progress, threadpool_limits(1):
+        for simulate in progress.track(chosen.surveys, description="Simulating"):
+            _deliver(folder, simulate())
+        task = progress.add_task("Analysing", total=len(chosen.surveys))
+        run_sites([folder], once=True, on_survey=lambda _name, _state: progress.advance(task))
+        progress.update(task, completed=len(chosen.surveys))
+
+
+def _serve(folder: Path, chosen: "Example", port: int, console: "Console") -> None:
+    from monitor.cli.status import say
+    from monitor.daemon import run_sites
+    from monitor.presentation.serving.server import start_dashboard, stop_dashboard
+
+    def tell(name: str, state: str) -> None:
+        say(console, f"{name}: {state}")
+
+    def watch(stop: threading.Event) -> None:
+        try:
+            run_sites([folder], stop=stop, on_survey=tell)
+        finally:
+            stop.set()
+
+    with stopping_on_signals() as stop, ThreadPoolExecutor(1) as thread:
+        dashboard = start_dashboard(folder, port)
+        daemon = thread.submit(watch, stop)
+        try:
+            console.print(f"\nThe dashboard is at http://127.0.0.1:{port}/ (Ctrl+C stops it)", style="bold")
+            for simulate in chosen.later:
+                if stop.wait(_ARRIVAL_INTERVAL_S):
+                    break
+                _deliver(folder, simulate())
+            stop.wait()
+        finally:
+            stop.set()
+            stop_dashboard(dashboard)
+        daemon.result()

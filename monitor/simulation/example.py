@@ -15,3 +15,5 @@ class Example:
     site_toml: str
     surveys: tuple[Callable[[], Survey], ...]
     """In order of time, the baseline first. Each is simulated when called, from a fixed seed."""
+    later: tuple[Callable[[], Survey], ...] = ()
+    """Surveys that arrive one by one while the demo serves its dashboard."""

@@ -8,6 +8,7 @@ from monitor.analysis.borehole.ground import Ground
 from monitor.analysis.borehole.wells import Band, Well
 from monitor.gather import Floats
 from monitor.physics.first_breaks import decay_time_s, direct_spectra, interval_slopes, path_lengths_m
+from monitor.physics.layered import Indices
 
 MIN_RECEIVERS = 4
 """In a layer with fewer, a slope's error cannot be judged."""
@@ -40,7 +41,8 @@ def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
         max(band.low_hz, 0.6 * band.dominant_hz), min(band.high_hz, 1.6 * band.dominant_hz), 16
     )
     paths_m, old_paths_m = (path_lengths_m(ground.top_m, w.depth_m, w.offset_m) for w in (now, base))
-    slowness, slowness_sd = interval_slopes(old_paths_m, base.pick_s)
+    layer = np.searchsorted(ground.top_m, now.depth_m, side="right") - 1
+    slowness, slowness_sd = _within_layers(old_paths_m, base.pick_s, layer)
     slowness = np.abs(slowness)
     before, after = (
         direct_spectra(w.samples, band.dt_s, w.pick_s, band.dominant_hz, frequency_hz) for w in (base, now)
@@ -55,13 +57,12 @@ def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
     old_decay_s, decay_s = (decay_time_s(np.log(np.abs(x)), frequency_hz, weight) for x in (before, after))
 
     paths_s = paths_m * slowness
-    loss, loss_sd = interval_slopes(paths_s, old_decay_s)
+    loss, loss_sd = _within_layers(paths_s, old_decay_s, layer)
     stretch, stretch_sd = interval_slopes(paths_s, delay_s)
     more, more_sd = interval_slopes(paths_s, decay_s - old_decay_s)
     stretch = np.maximum(stretch, -0.5)
     loss_change = (more - stretch * loss) / (1 + stretch)
 
-    layer = np.searchsorted(ground.top_m, now.depth_m, side="right") - 1
     sampled = np.where(np.bincount(layer, minlength=len(slowness)) >= MIN_RECEIVERS, 1.0, np.nan)
     periods = np.maximum(np.ptp(paths_s, axis=0) * band.dominant_hz, 1e-3)
     # A change in a layer also alters the reflections that overlap its neighbours' direct arrivals.
@@ -82,3 +83,13 @@ def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
         log_amplitude_before=np.log(np.abs(before)),
         delay_s=delay_s - delay_s[0],
     )
+
+
+def _within_layers(paths: Floats, values: Floats, layer: Indices) -> tuple[Floats, Floats]:
+    """Slopes from each layer's own receivers, where it has enough, so that a gradient in one biases no other."""
+    slopes, errors = interval_slopes(paths, values)
+    for i in np.flatnonzero(np.bincount(layer) >= MIN_RECEIVERS):
+        own = layer == i
+        above = paths[own, :i] @ slopes[:i]
+        (slopes[i],), (errors[i],) = interval_slopes(paths[own, i : i + 1], values[own] - above)
+    return slopes, errors
