@@ -8,9 +8,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from monitor.daemon.presence import dead_daemons
 from monitor.errors import GhostmonError
 from monitor.site import Site, load_site
-from monitor.store import heartbeats
 from monitor.store.database import NoRecordsError, open_store
 from monitor.store.exports import Record
 from monitor.store.status import Status, read_status
@@ -35,7 +35,7 @@ def say(console: Console, text: str, style: str = "") -> None:
 
 def _read(folder: Path, site: Site) -> Status:
     with open_store(folder, site).reading() as tx:
-        return read_status(tx, site)
+        return read_status(tx, site, dead_daemons(folder))
 
 
 def check_health(folder: Path) -> bool:
@@ -163,7 +163,7 @@ def _daemon(status: Status) -> str:
     daemon = status.daemon
     if daemon is None:
         return "has never run"
-    if heartbeats.is_alive(daemon):
+    if status.daemon_is_running:
         age_s = max(0.0, (datetime.now(UTC) - daemon.beat_at).total_seconds())
         return f"running on {daemon.host} (pid {daemon.pid}), last heartbeat {age_s:.0f} s ago"
     if daemon.stopped_at:

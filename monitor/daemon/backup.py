@@ -44,7 +44,7 @@ def back_up(folder: Path, target: Path) -> int:
             install(scratch, snapshot)  # Last, so that an interrupted refresh leaves a whole backup.
     if lost := sorted({*damaged, *(name for name in needed if not Archive(target).path(name).exists())}):
         raise GhostmonError(
-            f"the backup was made, but {len(lost)} archived files are missing or damaged in {folder}, such as "
+            f"backed up, but for {len(lost)} archived files missing or damaged in {folder}, such as "
             f"{lost[0]}. `ghostmon reprocess` archives again those that are still in the inbox"
         )
     return len(needed)

@@ -8,10 +8,17 @@ import fcntl
 from pathlib import Path
 from typing import BinaryIO
 
+_FOLDER = ".locks"
+
+
+def dead_daemons(site_folder: Path) -> list[str]:
+    """Those that left their locks behind."""
+    return [path.name for path in (site_folder / _FOLDER).glob("[!.]*") if _is_free(path)]
+
 
 class Presence:
     def __init__(self, site_folder: Path, daemon_id: str) -> None:
-        self._folder = site_folder / ".locks"
+        self._folder = site_folder / _FOLDER
         self._id = daemon_id
         self._file: BinaryIO | None = None
 
@@ -27,10 +34,6 @@ class Presence:
             else:
                 unnamed.replace(self._folder / self._id)
             self._file = file
-
-    def dead(self) -> list[str]:
-        """The daemons that left their locks behind."""
-        return [path.name for path in self._folder.glob("[!.]*") if path.name != self._id and _is_free(path)]
 
     def forget(self, daemon_id: str) -> None:
         (self._folder / daemon_id).unlink(missing_ok=True)

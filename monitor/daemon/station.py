@@ -18,7 +18,7 @@ from monitor.daemon.dispatch import Dispatcher
 from monitor.daemon.inbox import Inbox
 from monitor.daemon.intake import Intake
 from monitor.daemon.pool import Pool
-from monitor.daemon.presence import Presence
+from monitor.daemon.presence import Presence, dead_daemons
 from monitor.daemon.products import write_products
 from monitor.daemon.task import Analysed, Fault, NoWorker, Outcome, Task
 from monitor.errors import SettingsError
@@ -188,7 +188,9 @@ class Station:
         return site
 
     def _poll_queue(self) -> None:
-        dead, held = self._presence.dead(), list(self._flights)
+        # NFS makes these locks the process's own, so that there ours would look free to us.
+        dead = [other for other in dead_daemons(self.folder) if other != self._context.daemon_id]
+        held = list(self._flights)
         with self.store.reading() as tx:
             others = any(job.token not in held for job in queue.all_leased(tx))
             self._has_work = self._has_work or baselines.can_progress(tx)

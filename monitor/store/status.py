@@ -1,5 +1,6 @@
 """How a site stands now."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -31,17 +32,19 @@ class Status:
     """The last few surveys that were rejected, failed, or wait for a stated reason."""
     undelivered: list[DeliveryRow]
     daemon: DaemonRow | None
+    """A running daemon if there is one, else the last to be heard from."""
+    daemon_is_running: bool
 
     @property
     def faults(self) -> list[str]:
         """Why the site is not being watched properly. What the rock does is not among them."""
-        return self.problems if heartbeats.is_alive(self.daemon) else ["no daemon is running", *self.problems]
+        return self.problems if self.daemon_is_running else ["no daemon is running", *self.problems]
 
     @property
     def problems(self) -> list[str]:
         """The faults, but for the lack of a daemon."""
         found = []
-        if self.daemon and self.daemon.problem and heartbeats.is_alive(self.daemon):
+        if self.daemon and self.daemon.problem and self.daemon_is_running:
             found.append(self.daemon.problem)
         if self.baseline_fault:
             found.append(f"the baseline cannot be built: {self.baseline_fault}")
@@ -52,7 +55,9 @@ class Status:
         return found
 
 
-def read_status(tx: Transaction, site: Site) -> Status:
+def read_status(tx: Transaction, site: Site, dead: Collection[str] = ()) -> Status:
+    """`dead` names daemons that are known to have died, though their heartbeats have not yet run out."""
+    running = [daemon for daemon in heartbeats.alive(tx) if daemon.id not in dead]
     ours = select(SurveyRow).where(SurveyRow.site_id == tx.site_id)
     latest = tx.session.scalar(
         ours.where(SurveyRow.run_id.is_not(None))
@@ -71,5 +76,6 @@ def read_status(tx: Transaction, site: Site) -> Status:
         counts=surveys.count_by_state(tx),
         unused=list(tx.session.scalars(unused.order_by(SurveyRow.id.desc()).limit(_UNUSED_SHOWN))),
         undelivered=outbox.pending(tx),
-        daemon=heartbeats.latest(tx),
+        daemon=running[0] if running else heartbeats.latest(tx),
+        daemon_is_running=bool(running),
     )

@@ -100,6 +100,7 @@ class StandIn:
             plots=(
                 Plot("gather", "Gather", "Traces", "", "Depth (m)", "Time (s)", image=image, curves=curves),
             ),
+            notes=("a long note " * 10_000,) if script.get("bulky") else (),
             nrms_pct=3.0,
             traces_used=traces,
             products={"virtual shots": survey.gathers} if script.get("product") else {},
