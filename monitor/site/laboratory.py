@@ -1,7 +1,21 @@
 """`[laboratory]`: ultrasonic measurements on a layered sample."""
 
+from typing import Self
+
+from pydantic import PositiveFloat, model_validator
+
 from monitor.site.section import Section
 
 
 class Laboratory(Section):
-    pass
+    window_s: PositiveFloat | None = None
+    """The length of the window that keeps one arrival. By default it follows the direct arrival's length."""
+    spectral_ratio_band_hz: tuple[PositiveFloat, PositiveFloat] | None = None
+    """By default, the band in which each plate's echo is strong."""
+
+    @model_validator(mode="after")
+    def _band_ascends(self) -> Self:
+        low_hz, high_hz = self.spectral_ratio_band_hz or (0, 1)
+        if low_hz >= high_hz:
+            raise ValueError("spectral_ratio_band_hz must be [low, high]")
+        return self
