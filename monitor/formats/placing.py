@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.formats import depths, lookup
-from monitor.formats.deviation import along_well
 from monitor.formats.record import Indices, Record, UnsettledError, advice
 from monitor.gather import Floats
+from monitor.site.deviation import along_well
 from monitor.site.input import Place, Reading
 
 MAX_OFFSET_M = 50_000.0
@@ -57,7 +57,7 @@ def place(name: str, record: Record, used: Indices, reading: Reading, in_wells: 
             raise UnsettledError("gives no depths, and neither does receivers. Add a column of depths")
         if rows is None:
             _check_spread(record, source_xy, receiver_xy, source_rows is not None, in_wells)
-        record.account.origins["depths"] = "none stated, so the receivers are on the surface"
+        record.account.origins["depths"] = "the default: on the surface"
         depth_m = np.zeros(len(used))
     receivers_m = np.column_stack([receiver_xy, depth_m])
     if reading.deviation and not (rows and rows[0].x_m is not None and measured_m is None):
@@ -113,9 +113,7 @@ def _horizontal(
         receiver = geometry.receiver_xy[used]
     origin = np.zeros((len(used), 2))
     step = origin if geometry.offset is None else np.column_stack([geometry.offset[used], origin[:, 1]])
-    account.origins.setdefault(
-        "source", "the headers" if source is not None else "none stated, so the origin"
-    )
+    account.origins.setdefault("source", "the headers" if source is not None else "the default: the origin")
     if source is None and receiver is None:
         return origin, step
     if source is not None and receiver is not None:

@@ -31,7 +31,7 @@ def write_plot(inspection: Inspection, path: Path) -> None:
     figure.update_layout(
         title={"text": title, "subtitle": {"text": html.escape(inspection.record.format)}},
         template="simple_white",
-        legend={"orientation": "h", "x": 1, "xanchor": "right", "y": -0.1},
+        legend={"orientation": "h", "x": 1, "xanchor": "right", "y": 1.06, "yanchor": "bottom"},
         margin={"t": 110},
     )
     body = figure.to_html(
@@ -41,14 +41,16 @@ def write_plot(inspection: Inspection, path: Path) -> None:
 
 
 def _across(inspection: Inspection) -> tuple[Floats, str]:
-    """A position for each trace: depth or distance for one spread, else its number."""
+    """A position for each trace: along the longest axis of one spread, else its number."""
     gathers = inspection.gathers
     if len(gathers) == 1 and gathers[0].n_traces > 1:
-        for axis, label in ((2, "Depth (m)"), (0, "x (m)"), (1, "y (m)")):
-            positions = gathers[0].receivers_m[:, axis]
-            if (np.diff(positions) > 0).all():
-                return positions, label
+        axis = int(np.argmax(np.ptp(gathers[0].receivers_m, axis=0)))
+        positions = gathers[0].receivers_m[:, axis]
+        if len(np.unique(positions)) == len(positions):
+            return positions, ("x (m)", "y (m)", "Depth (m)")[axis]
     count = sum(gather.n_traces for gather in gathers) or len(inspection.record)
+    if count == 1:
+        return np.zeros(1), "Amplitude"
     return np.arange(1.0, count + 1), "Trace, by shot and depth" if gathers else "Trace, in the file's order"
 
 
@@ -57,8 +59,8 @@ def _draw_traces(figure: go.Figure, inspection: Inspection) -> None:
     traces = [(trace, g.t0_s, g.dt_s) for g in inspection.gathers for trace in g.samples]
     traces = traces or list(zip(record.traces, record.t0_s, record.dt_s, strict=True))
     positions, label = _across(inspection)
-    step = -(-len(traces) // _MAX_TRACES)
-    traces, positions = traces[::step], positions[::step]
+    drawn = np.argsort(positions)[:: -(-len(traces) // _MAX_TRACES)]
+    traces, positions = [traces[index] for index in drawn], positions[drawn]
     start_s = min(t0_s for _, t0_s, _ in traces)
     span_s = max(t0_s + len(trace) * dt_s for trace, t0_s, dt_s in traces) - start_s
     pixel_s = max(span_s / _MAX_SAMPLES, *(dt_s for *_, dt_s in traces))

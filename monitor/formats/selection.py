@@ -88,11 +88,13 @@ def make_gathers(
     traces = placed.traces
     dt_s = record.dt_s[traces]
     shots = np.ones(len(traces), np.intp) if record.shots is None else record.shots[traces]
+    # A tool of one level takes a shot for each receiver. Together they make the gather, and any repeats.
+    level_by_level = len(np.unique(shots)) == len(traces) and _labels(placed.receivers_m).any()
     kept = ~np.isin(traces + 1, reading.skip_traces)
     takes = [
         rows
-        for shot in _groups(_labels(shots, placed.sources_m, dt_s))
-        for take in _takes(shot, record, placed, reading)
+        for shot in _groups(_labels(shots * (not level_by_level), placed.sources_m, dt_s))
+        for take in (_in_turns(shot, placed) if level_by_level else _takes(shot, record, placed, reading))
         if len(rows := take[kept[take]])
     ]
     if not takes:
@@ -120,6 +122,14 @@ def make_gathers(
     return gathers
 
 
+def _in_turns(rows: Indices, placed: Placed) -> list[Indices]:
+    """The first trace at each receiver, then the second, and so on."""
+    turns = np.empty(len(rows), np.intp)
+    for group in _groups(_labels(placed.receivers_m[rows])):
+        turns[group] = np.arange(len(group))
+    return [rows[group] for group in _groups(turns)]
+
+
 def _takes(rows: Indices, record: Record, placed: Placed, reading: Reading) -> list[Indices]:
     """Sort out a shot that has several traces at each receiver: they are components, or repeats."""
     receivers = _labels(placed.receivers_m[rows])
@@ -131,10 +141,7 @@ def _takes(rows: Indices, record: Record, placed: Placed, reading: Reading) -> l
         # A number that changes with every trace of a spread counts traces, not recordings.
         if 0 < repeats.max() < len(rows) - 1 or (repeats.max() and len(counts) == 1):
             return [take for part in _groups(repeats) for take in _takes(rows[part], record, placed, reading)]
-    turns = np.empty(len(rows), np.intp)
-    for group in _groups(receivers):
-        turns[group] = np.arange(len(group))
-    takes = [rows[group] for group in _groups(turns)]
+    takes = _in_turns(rows, placed)
     marked = "component" in record.account.origins
     # A fibre that turns at the bottom of the well passes each depth twice.
     if marked or reading.channel_map or str(reading.component).lower() == "all":
@@ -145,7 +152,7 @@ def _takes(rows: Indices, record: Record, placed: Placed, reading: Reading) -> l
         whole = counts[receivers] == counts.max()
         if not whole.all():
             record.account.notes.append("Receivers that lack a component are left out.")
-        return [rows[whole & (turns == reading.component - 1)]]
+        return [np.intersect1d(rows[whole], takes[reading.component - 1])]
     if np.median(counts) == 1:
         return [rows]
     kind = "components or repeat shots" if counts.max() <= _MAX_COMPONENTS else "repeat shots or misplaced"

@@ -3,10 +3,14 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from monitor.errors import SettingsError
+from monitor.site.deviation import below_ground
 from monitor.site.model import Site
-from monitor.site.tables import Fetch, read_rows, resolve_geometry
+from monitor.site.tables import read_rows, resolve_geometry
 from monitor.site.validation import respell, validate
+from monitor.site.well_log import read_log
 from monitor.text import TextError
 from monitor.text.documents import read_document
 
@@ -32,13 +36,14 @@ def load_site(folder: Path) -> Site:
     except TextError as error:
         raise SettingsError(str(error)) from None
     resolve_geometry(document.get("input"), fetch, f"{path}: input.")
-    for key, read in (("layers", _layers), ("well_log", _well_log)):
-        if isinstance(document.get(key), str):
-            try:
-                document[key] = read(document[key], document, fetch)
-            except TextError as error:
-                raise SettingsError(f"{path}: {key}: {error}") from None
-    return validate(Site, document, str(path))
+    named = {key: document.pop(key) for key in ("layers", "well_log") if isinstance(document.get(key), str)}
+    site = validate(Site, document, str(path))
+    for key, name in named.items():
+        try:
+            document[key] = (_layers if key == "layers" else _well_log)(fetch(name), name, site)
+        except TextError as error:
+            raise SettingsError(f"{path}: {key}: {error}") from None
+    return validate(Site, document, str(path)) if named else site
 
 
 def _read(path: Path) -> bytes:
@@ -52,15 +57,17 @@ def _read(path: Path) -> bytes:
         raise TextError(f"{path} cannot be read: {error.strerror}") from None
 
 
-def _layers(name: str, document: dict[str, Any], fetch: Fetch) -> list[dict[str, Any]]:
-    rows = read_rows("layers", fetch(name), name)
-    for row in rows[:-1] if document.get("kind") == "laboratory" else rows:
+def _layers(data: bytes, name: str, site: Site) -> list[dict[str, Any]]:
+    rows = read_rows("layers", data, name)
+    if "measured_m" in rows[0]:
+        tops_m = below_ground(np.array([row.pop("measured_m") for row in rows]), site.input)
+        for row, top_m in zip(rows, tops_m.tolist(), strict=True):
+            row["top_m"] = max(0.0, round(top_m, 4))
+    for row in rows[:-1] if site.kind == "laboratory" else rows:
         row.pop("bottom_m", None)
     # A list of formation tops seldom starts at the surface.
     return rows if rows[0]["top_m"] <= 0 else [{"top_m": 0.0}, *rows]
 
 
-def _well_log(name: str, document: dict[str, Any], fetch: Fetch) -> dict[str, Any]:
-    from monitor.site.well_log import read_log
-
-    return read_log(fetch(name), name)
+def _well_log(data: bytes, name: str, site: Site) -> dict[str, Any]:
+    return read_log(data, name, site.input)

@@ -52,16 +52,18 @@ def _optional(column: Column | None, units: Mapping[str, float]) -> list[float |
 
 def _layers(table: Table) -> Rows:
     name = table.find(*_LAYER)
+    measured = None if table.find(*_TOP) else table.find("top md", *_MEASURED)
+    top = "measured_m" if measured else "top_m"
     rows = _rows(
         {
             "name": [text or None for text in name.texts()] if name else None,
-            "top_m": table.require(*_TOP).numbers(METRES),
+            top: (measured or table.require(*_TOP)).numbers(METRES),
             "velocity_m_s": _optional(table.find("velocity", "vp"), _METRES_A_SECOND),
             "density_kg_m3": _optional(table.find("density", "rho"), _KG_A_CUBIC_METRE),
             "bottom_m": _optional(table.find("bottom", "base", "bottom depth", "base depth", "to"), METRES),
         }
     )
-    return sorted(rows, key=lambda row: row["top_m"])
+    return sorted(rows, key=lambda row: row[top])
 
 
 def _places(table: Table, identifiers: tuple[str, ...]) -> Rows:

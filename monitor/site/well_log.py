@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from monitor.gather import Floats
+from monitor.site.deviation import below_ground
+from monitor.site.input import Reading
 from monitor.text import TextError, decode
 from monitor.text.numbers import METRES
 
@@ -17,6 +19,7 @@ STEP_M = 0.5
 
 _PLAUSIBLE_M_S = (200.0, 9000.0)
 _PLAUSIBLE_KG_M3 = (900.0, 5500.0)
+_DEEPEST_M = 15_000.0
 _DEPTH = ("TVD", "DEPT", "DEPTH", "MD")
 _SONIC = ("DT", "DTC", "DTCO", "DTP", "DT4P", "DTLN", "DT24", "AC", "SONIC", "VP", "VEL", "PVEL", "VELP")
 _DENSITY = ("RHOB", "RHOZ", "DEN", "DENS", "ZDEN", "RHO", "DENSITY")
@@ -25,7 +28,7 @@ _VELOCITY_M_S = {"m/s": 1.0, "km/s": 1e3, "ft/s": 0.3048, "f/s": 0.3048}
 _DENSITY_KG_M3 = {"kg/m3": 1.0, "k/m3": 1.0} | dict.fromkeys(("g/cm3", "g/cc", "g/c3", "gm/cc", "g/cm"), 1e3)
 
 
-def read_log(data: bytes, name: str) -> dict[str, Any]:
+def read_log(data: bytes, name: str, reading: Reading) -> dict[str, Any]:
     """The fields of a `WellLog`. Nulls and impossible readings are bridged by interpolation."""
     curves = _curves(data, name)
     depth, sonic = _find(curves, _DEPTH), _find(curves, _SONIC)
@@ -35,9 +38,12 @@ def read_log(data: bytes, name: str) -> dict[str, Any]:
         raise TextError(f"{name} has no sonic curve ({', '.join(_SONIC)}). It has {', '.join(curves)}")
     with np.errstate(all="ignore"):
         depth_m = _in_si(depth, METRES, name)
+        depth_m = np.where(np.abs(depth_m) < _DEEPEST_M, depth_m, -1.0)
+        vertical = depth is curves.get("TVD")
+        depth_m = depth_m - (reading.depth_reference_m or 0.0) if vertical else below_ground(depth_m, reading)
         values = _in_si(sonic, _SLOWNESS_S_M | _VELOCITY_M_S, name)
         velocity_m_s = values if _unit(sonic) in _VELOCITY_M_S else 1 / values
-        placed = (depth_m >= 0) & (depth_m < 15_000)
+        placed = depth_m >= 0
         good = placed & _within(velocity_m_s, _PLAUSIBLE_M_S)
     if good.sum() < max(2, 0.5 * (placed & (velocity_m_s > 0)).sum()):
         raise TextError(

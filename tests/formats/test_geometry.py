@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from monitor.errors import InputError
-from monitor.formats.deviation import along_well
+from monitor.site.deviation import along_well
 from monitor.site.input import Station
 from tests.formats.files import (
     CHANNEL,
@@ -144,6 +144,12 @@ def test_shots_stay_apart_and_wells_stay_together(tmp_path):
     assert (first.shot, second.shot) == (5, 9)
     assert second.receivers_m[:, ::2].tolist() == [[0, 100], [0, 120], [-50, 900], [50, 900]]
     np.testing.assert_array_equal(second.samples, SAMPLES[[1, 3, 7, 5]])
+
+
+def test_a_tool_of_one_level_makes_one_gather_for_each_repeat(tmp_path):
+    data = segy(headers={SHOT: np.arange(1, 9), ELEVATION: np.repeat(-DEPTHS_M[:4], 2)})
+    first, second = read(tmp_path, data).gathers
+    np.testing.assert_array_equal([first.samples, second.samples], [SAMPLES[::2], SAMPLES[1::2]])
 
 
 def test_a_well_keeps_its_depths_as_the_source_climbs_a_hill(tmp_path):

@@ -139,6 +139,15 @@ def test_a_log_comes_in_si_units_by_ascending_depth_without_nulls(tmp_path, curv
     assert log.density_kg_m3 == pytest.approx((2100, 2300, 2600))
 
 
+def test_measured_depths_of_tops_and_logs_become_vertical_depths_below_the_ground(tmp_path):
+    settings = 'name = "a"\nlayers = "t.csv"\nwell_log = "w.las"\n[input]\ndepth_reference_m = 5\n'
+    settings += "deviation = [{measured_depth_m = 0, inclination_deg = 60}]"
+    log = LAS.format("M", "DT.US/M") + "100 500 2.2\n300 400 2.3\n"
+    site = load(tmp_path, settings, t_csv="Name,Top MD (m)\nSoil,0\nSeal,300\n", w_las=log)
+    assert [layer.top_m for layer in site.layers] == [0, 145]
+    assert site.well_log.depth_m == (45, 145)
+
+
 def test_averaging_a_fine_log_keeps_its_travel_time(tmp_path):
     log = well_log(tmp_path, "M", "VP.M/S", "100 2000 -999.25\n100.25 6000 -999.25\n")
     assert (log.velocity_m_s, log.density_kg_m3) == ((3000,), None)

@@ -5,7 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.gather import Floats
-from monitor.site.input import Station
+from monitor.site.input import Reading, Station
+
+
+def below_ground(measured_m: Floats, reading: Reading) -> Floats:
+    """True vertical depths of depths that were measured along the well from its reference point."""
+    vertical_m = along_well(reading.deviation, measured_m)[:, 2] if reading.deviation else measured_m
+    return vertical_m - (reading.depth_reference_m or 0.0)
 
 
 def along_well(stations: Sequence[Station], measured_m: Floats) -> Floats:
