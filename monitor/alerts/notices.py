@@ -1,5 +1,6 @@
 """What people are told of an alert, and who is told."""
 
+import logging
 import re
 
 from monitor.site import Site
@@ -14,6 +15,8 @@ MAX_MESSAGE_CHARACTERS = 1000
 _SUBJECTS = {"velocity": "velocity", "q": "attenuation", "data": "data"}
 _MENTION = re.compile(r"(@|<!)(?=everyone|here|channel|room|all\b|[!&]?\d{15})", re.IGNORECASE)
 
+log = logging.getLogger(__name__)
+
 
 def harmless(text: str) -> str:
     """One line, in which a survey named @everyone summons nobody."""
@@ -25,7 +28,11 @@ def announce(
 ) -> None:
     """Add an event to an alert's trail, and post it to each channel that wants alerts this severe."""
     event = alerts.add_event(tx, alert, kind, message, survey=survey)
-    headline = alert.severity.upper() if alert.state != "resolved" else kind if kind != "opened" else "past"
+    context = {"site": site.name, "alert": alert.id, "severity": alert.severity, "reason": message}
+    log.info("alert %s", kind, extra=context)
+    headline = alert.severity.upper()
+    if alert.state == "resolved":
+        headline = "past" if kind == "opened" else kind
     where = "" if alert.layer is None else f" in layer {alert.layer}"
     title = f"[{headline}] {site.name}: {_SUBJECTS[alert.quantity]} alert{where}"
     lines = [alert.message, *([message] if message != alert.message else [])]

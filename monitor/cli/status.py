@@ -1,5 +1,6 @@
 """How a site stands, for a terminal. Names and notes are printed as text, never as markup."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -115,7 +116,6 @@ def _layer_table(status: Status) -> Table:
     table.add_column("Layer", overflow="fold")
     for heading in ("Top\nm", "Velocity\nm/s", "Q", "dv\n%", "d(1000/Q)", "Detects\n% / 1000/Q"):
         table.add_column(heading, justify="right", no_wrap=True)
-    table.add_column("Method", overflow="fold")
     colours = {(alert.layer, alert.quantity): _COLOURS[alert.severity] for alert in status.alerts}
     for row in status.results:
         name = "" if row["layer_name"] in (None, f"Layer {row['layer']}") else f" {row['layer_name']}"
@@ -127,13 +127,19 @@ def _layer_table(status: Status) -> Table:
             Text(_change(row, "dv_pct", "dv_sd_pct", 2), colours.get((row["layer"], "velocity"), "")),
             Text(_change(row, "d_loss", "d_loss_sd", 1), colours.get((row["layer"], "q"), "")),
             f"{_number(row['dv_detectable_pct'], '.2f')} / {_number(row['d_loss_detectable'], '.1f')}",
-            Text(printable(row["method"])),
         )
     return table
 
 
 def _remarks(status: Status, site: Site) -> list[str]:
-    remarks = [f"Layer {row['layer']}: {row['reason']}" for row in status.results if row["reason"]]
+    by_method = defaultdict(list)
+    for row in status.results:
+        by_method[row["method"]].append(str(row["layer"]))
+    methods = [
+        f"{name} ({', '.join(layers)})" if len(by_method) > 1 else name for name, layers in by_method.items()
+    ]
+    remarks = [f"Method: {'; '.join(methods)}. ± is one standard deviation."]
+    remarks += [f"Layer {row['layer']}: {row['reason']}" for row in status.results if row["reason"]]
     if status.latest and status.latest.reason:
         remarks.append(f"Note: {status.latest.reason}")
     if any(row["stale"] for row in status.results):

@@ -37,7 +37,7 @@ def back_up(folder: Path, target: Path) -> int:
 
         with store.reading() as tx:
             needed = surveys.archived_hashes(tx)
-        snapshot = snapshots.snapshot_in(target, store.engine.url)
+        snapshot = target / snapshots.name_for(store.engine.url)
         with Archive(target).scratch() as scratch:
             snapshots.take(store.engine.url, scratch)
             damaged = _copy_files(folder, target, sqlite_file(store.engine.url))
@@ -56,9 +56,9 @@ def restore(backup: Path, folder: Path) -> None:
     if not (backup / MARKER).is_file():
         raise GhostmonError(f"{backup} is not a backup made by `ghostmon backup`")
     url = database_url(folder, load_site(backup).database)
-    snapshot = snapshots.snapshot_in(backup, url)
-    if not snapshot.is_file():
-        raise GhostmonError(f"{backup} has no {snapshot.name}, so that backup never finished")
+    snapshot = snapshots.find(backup, url)
+    if snapshot is None:
+        raise GhostmonError(f"{backup} has no {snapshots.name_for(url)}; did that backup finish?")
     with _explained():
         if folder.exists() and any(path.name != "inbox" for path in folder.iterdir()):
             raise GhostmonError(f"{folder} is not empty; restoring overwrites nothing, so name a new folder")

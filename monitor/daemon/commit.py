@@ -75,8 +75,6 @@ def _save(
     note_time(tx, job, outcome.dated)
     doubts = _doubts(tx, survey, outcome.dated)
     findings = replace(outcome.findings, doubts=(*outcome.findings.doubts, *doubts))
-    if survey.run_id is not None:
-        tx.site.rule_state = None
     runs.save_findings(
         tx, survey, findings, encoded_plots=outcome.plots, products=products, duration_s=outcome.duration_s
     )

@@ -224,6 +224,7 @@ class Station:
     def _may_found(self) -> bool:
         """A survey that is still arriving may turn out to be the earliest."""
         if not self.intake.inbox.arriving:
+            self._founding_deadline = None
             return True
         if self.intake.blockage or self._founding_deadline is None:
             self._founding_deadline = time.monotonic() + FOUNDING_WAIT_S + self.site.daemon.settle_s

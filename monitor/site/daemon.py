@@ -17,7 +17,7 @@ class Daemon(Section):
     """The whole inbox and the settings are read again this often, whatever events were missed."""
     polling: bool = False
     """For network mounts, which give no events and whose clock is not ours."""
-    timeout_s: PositiveFloat = 1800.0
+    timeout_s: PositiveFloat = 900.0
     """A worker that spends longer on one survey is taken to hang."""
     attempts: PositiveInt = 3
     """Tries at a survey that hangs or kills its worker, before it is failed."""

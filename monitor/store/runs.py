@@ -87,6 +87,8 @@ def save_findings(
             connection.execute(insert(_TABLES[type(parts[0])]), _as_rows(run.id, parts))
     if blob := encoded_plots or (findings.plots and encode_plots(findings.plots)):
         connection.execute(insert(EvidenceRow), {"run_id": run.id, "plots": blob})
+    if survey.run_id is not None:
+        tx.site.rule_state = None  # The rules have seen the result that this replaces.
     survey.run_id, survey.state, survey.reason = run.id, "done", None
     return run
 

@@ -61,22 +61,23 @@ def upgrade(engine: Engine) -> None:
     with engine.connect() as connection:
         if stored_version(connection) == HEAD:
             return
-    file = sqlite_file(engine.url)
     with engine.connect().execution_options(writing=True) as connection:
-        if file:
+        if sqlite_file(engine.url):
             # Altering a table copies and drops it, which foreign keys would forbid or cascade.
             connection.connection.cursor().execute("PRAGMA foreign_keys=OFF")
         try:
             with connection.begin():
-                _migrate(connection, file)
+                migrate(connection)
         finally:
             connection.invalidate()
 
 
-def _migrate(connection: Connection, file: Path | None) -> None:
+def migrate(connection: Connection) -> None:
+    """Within the caller's transaction."""
     from alembic import command
     from alembic.config import Config
 
+    file = sqlite_file(connection.engine.url)
     if not file:
         connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _MIGRATION_LOCK})
     version = stored_version(connection)

@@ -108,8 +108,12 @@ def test_a_thousand_surveys_of_unchanged_rock_raise_no_drift_alert(sd_in_thresho
                 layer,
                 "match",
                 True,
-                dv_pct=dv, dv_sd_pct=dv_sd, dv_shared_sd_pct=share * dv_sd,
-                d_loss=loss, d_loss_sd=loss_sd, d_loss_shared_sd=share * loss_sd,
+                dv_pct=dv,
+                dv_sd_pct=dv_sd,
+                dv_shared_sd_pct=share * dv_sd,
+                d_loss=loss,
+                d_loss_sd=loss_sd,
+                d_loss_shared_sd=share * loss_sd,
             )
             for layer, ((dv, loss), (share,)) in enumerate(zip(survey, shared_share, strict=True), 1)
         ]

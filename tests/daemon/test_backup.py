@@ -53,6 +53,20 @@ def test_a_backup_taken_beside_the_daemon_restores_to_a_site_that_works(
     assert len(new.runs("leak")) == 2
 
 
+def test_a_site_moves_from_sqlite_to_postgresql_by_its_backup(yard, tmp_path, postgres):
+    yard.drop_series([0, -1])
+    yard.run()
+    back_up(yard.folder, tmp_path / "backup")
+    with (tmp_path / "backup/site.toml").open("a") as settings:
+        settings.write(f'[database]\nurl = "{postgres.new_database()}"')
+    moved = restored(tmp_path / "backup", tmp_path / "moved")
+    assert moved.store.engine.dialect.name == "postgresql"
+    assert tables(moved) == tables(yard)
+    moved.drop_series([0, 0], start=2)
+    moved.run()
+    assert moved.events() == [("opened", "s01"), ("resolved", "s03")]
+
+
 def test_nothing_is_overwritten(yard, tmp_path):
     yard.drop("base", 0)
     yard.run()

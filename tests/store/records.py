@@ -30,8 +30,6 @@ def store_result(tx, number, found):
     survey = receive(tx, f"s{number:02}", str(number))
     if job := queue.job_of(tx, survey):
         queue.remove(tx, job)
-    if survey.run_id:
-        tx.site.rule_state = None
     survey.acquired_at = day(number)
     runs.save_findings(tx, survey, found)
     return survey
