@@ -52,9 +52,8 @@ def main():
             ours(path)
             peak = tracemalloc.get_traced_memory()[1] / samples.nbytes
             tracemalloc.stop()
-            print(
-                f"| {shape[0]:,} × {shape[1]:,} | {1000 * ours_s:.1f} ms | {ours_s / theirs_s:.2f} | {peak:.2f} |"
-            )
+            size = f"{shape[0]:,} × {shape[1]:,}"
+            print(f"| {size} | {1000 * ours_s:.1f} ms | {ours_s / theirs_s:.2f} | {peak:.2f} |")
 
 
 if __name__ == "__main__":

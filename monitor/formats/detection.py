@@ -106,13 +106,12 @@ def _is_text(head: bytes) -> bool:
 
 def _read_compressed(path: Path, reading: Reading) -> Record:
     """Unpack to disk, so that memory holds only what the reader accepts."""
-    stored_bytes = path.stat().st_size
     with tempfile.TemporaryDirectory(prefix="ghostmon-") as folder:
         plain = Path(folder) / "unpacked"
-        with gzip.open(path) as source, plain.open("wb") as target:
+        with path.open("rb") as packed, gzip.open(packed) as source, plain.open("wb") as target:
             try:
                 while block := source.read(_BLOCK_BYTES):
-                    limits.check_expansion(target.tell() + len(block), stored_bytes)
+                    limits.check_expansion(target.tell() + len(block), packed.tell())
                     target.write(block)
             except EOFError:
                 raise InputError("is truncated: its gzip stream ends early. Copy it again") from None

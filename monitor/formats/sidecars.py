@@ -12,7 +12,7 @@ from monitor.formats import names
 from monitor.site.input import RIVALS, Input, Reading
 from monitor.site.tables import resolve_geometry
 from monitor.site.validation import respell, validate
-from monitor.text import TextError
+from monitor.text import TextError, printable
 from monitor.text.documents import read_document
 from monitor.text.tables import MAX_TABLE_BYTES
 
@@ -36,7 +36,7 @@ def settings_by_file(files: Mapping[str, Path], site_input: Input) -> dict[str, 
     try:
         sidecars = {name: _read(name, files, tables) for name in sorted(files) if _has_settings(name)}
     except (TextError, SettingsError) as error:
-        raise InputError(str(error)) from None
+        raise InputError(printable(str(error).replace("\n", "; "))) from None
     traced = [name for name in sorted(files) if not names.is_sidecar(name) and name not in tables]
     stems = {_path_stem(name) for name in traced}
     settings = {}

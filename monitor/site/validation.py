@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from monitor.errors import SettingsError
+from monitor.text import printable
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -69,7 +70,7 @@ def validate(model: type[Model], document: Mapping[str, Any], file: str) -> Mode
         return model.model_validate(document)
     except ValidationError as error:
         mistakes = list(dict.fromkeys(_describe(model, mistake) for mistake in error.errors()))
-    lines = [f"{file}: {mistake}" for mistake in mistakes[:_MISTAKES_SHOWN]]
+    lines = [printable(f"{file}: {mistake}") for mistake in mistakes[:_MISTAKES_SHOWN]]
     if len(mistakes) > _MISTAKES_SHOWN:
         lines.append(f"and {len(mistakes) - _MISTAKES_SHOWN} more")
     raise SettingsError("\n".join(lines))
