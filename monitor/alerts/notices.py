@@ -29,7 +29,7 @@ def announce(
     """Add an event to an alert's trail, and post it to each channel that wants alerts this severe."""
     event = alerts.add_event(tx, alert, kind, message, survey=survey)
     context = {"site": site.name, "alert": alert.id, "severity": alert.severity, "reason": message}
-    log.info("alert %s", kind, extra=context)
+    tx.after_commit.append(lambda: log.info("alert %s", kind, extra=context))
     headline = alert.severity.upper()
     if alert.state == "resolved":
         headline = "past" if kind == "opened" else kind

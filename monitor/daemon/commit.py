@@ -4,6 +4,7 @@ import logging
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 
 from monitor import analysis
 from monitor.alerts import conditions, ledger
@@ -26,6 +27,10 @@ CLOCK_SLACK = timedelta(days=1)
 """More than any mistake of time zone."""
 
 log = logging.getLogger(__name__)
+
+
+def _log(tx: Transaction, level: int, event: str, **context: object) -> None:
+    tx.after_commit.append(partial(log.log, level, event, extra={"site": tx.site.name} | context))
 
 
 def note_time(tx: Transaction, job: JobRow, dated: Dated) -> None:
@@ -53,7 +58,7 @@ def commit(
         case Built():
             baseline = baselines.adopt(tx, job, analysis.REVISION, outcome.baseline)
             names = [member["survey"] for member in baseline.members]
-            log.info("baseline built", extra={"site": site.name, "surveys": names, "cause": baseline.cause})
+            _log(tx, logging.INFO, "baseline built", surveys=names, cause=baseline.cause)
         case Analysed():
             ended = _save(tx, job, outcome, products)
         case Refused():
@@ -107,7 +112,7 @@ def _doubts(tx: Transaction, survey: SurveyRow, dated: Dated) -> list[Doubt]:
 def _give_up(tx: Transaction, job: JobRow, state: str, reason: str) -> SurveyRow | None:
     survey = queue.survey_of(tx, job)
     if survey is None:
-        log.warning("baseline not built", extra={"site": tx.site.name, "reason": reason})
+        _log(tx, logging.WARNING, "baseline not built", reason=reason)
         return baselines.refuse(tx, job, state, reason)
     surveys.give_up(tx, survey, "failed" if state == "failed" else "rejected", reason)
     return survey
@@ -116,8 +121,7 @@ def _give_up(tx: Transaction, job: JobRow, state: str, reason: str) -> SurveyRow
 def _retry(tx: Transaction, site: Site, job: JobRow, fault: Fault) -> SurveyRow | None:
     job.faults += 1
     job.troubled = True
-    context = {"site": site.name, "survey": job.name or None, "attempt": job.faults, "trace": fault.trace}
-    log.warning("attempt failed", extra=context | {"reason": fault.reason})
+    _log(tx, logging.WARNING, "attempt failed", survey=job.name or None, attempt=job.faults, **vars(fault))
     if job.faults >= site.daemon.attempts:
         return _give_up(tx, job, "failed", f"gave up after attempt {job.faults}: {fault.reason}")
     queue.release(tx, job, f"attempt {job.faults} failed: {fault.reason}", RETRY_S * job.faults)
@@ -132,7 +136,7 @@ def reclaim(tx: Transaction, site: Site, dead: Collection[str], held: Collection
         expired = job.lease_until is not None and job.lease_until < now()
         if job.token in held or not (expired or job.daemon_id in dead):
             continue
-        log.info("job taken over", extra={"site": site.name, "survey": job.name or None})
+        _log(tx, logging.INFO, "job taken over", survey=job.name or None)
         job.interruptions += 1
         job.troubled |= job.interruptions >= SUSPECT_INTERRUPTIONS
         if job.interruptions < MAX_INTERRUPTIONS:

@@ -239,16 +239,19 @@ class Station:
                 continue
             flight.held_since = flight.held_since or time.monotonic()
             try:
-                stored = self._store(token, flight, flight.future.result(), overdue)
+                ended = self._store(token, flight, flight.future.result(), overdue)
             except (UnavailableError, OSError):
                 raise
             except Exception as error:
-                reason = f"its result cannot be stored, {type(error).__name__}: {str(error).splitlines()[:1]}"
-                stored = self._store(token, flight, Fault(reason, traceback.format_exc()), overdue)
-            blocked |= not stored
+                cause = str(error).partition("\n")[0]
+                reason = f"its result cannot be stored, {type(error).__name__}: {cause}"
+                ended = self._store(token, flight, Fault(reason, traceback.format_exc()), overdue)
+            blocked |= token in self._flights
+            if ended:
+                self._report(ended)
 
-    def _store(self, token: str, flight: _Flight, outcome: Outcome, overdue: bool) -> bool:
-        """False if the outcome has to wait its turn."""
+    def _store(self, token: str, flight: _Flight, outcome: Outcome, overdue: bool) -> SurveyRow | None:
+        """Store an outcome and end its flight, unless it must wait its turn. Returns any survey that ends."""
         if isinstance(outcome, Analysed) and flight.products is None:
             flight.products = write_products(self.folder, flight.task.sources[0].name, outcome)
         with self.store.writing() as tx:
@@ -256,7 +259,7 @@ class Station:
             if job and isinstance(outcome, Analysed):
                 commit.note_time(tx, job, outcome.dated)
                 if not overdue and not queue.is_next(tx, job):
-                    return False
+                    return None
             ended = commit.commit(tx, self.site, job, outcome, flight.products) if job else None
         del self._flights[token]
         self._has_work = True
@@ -264,9 +267,7 @@ class Station:
         if no_worker and no_worker != self.no_worker:
             log.error("waiting for a worker", extra={"site": self.site.name, "reason": no_worker})
         self.no_worker = no_worker
-        if ended:
-            self._report(ended)
-        return True
+        return ended
 
     def _report(self, survey: SurveyRow) -> None:
         level = logging.WARNING if survey.state in ("rejected", "failed") else logging.INFO

@@ -3,9 +3,9 @@
 import hashlib
 import json
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,8 @@ class Transaction:
 
     session: Session
     site_id: int
+    after_commit: list[Callable[[], None]] = field(default_factory=list)
+    """Called once the changes are safe, so that the log tells of nothing that was rolled back."""
 
     @cached_property
     def site(self) -> SiteRow:
@@ -65,6 +67,8 @@ class Store:
             tx = Transaction(session, self.site_id)
             tx.site = session.get_one(SiteRow, self.site_id, with_for_update=True)
             yield tx
+        for action in tx.after_commit:
+            action()
 
 
 @contextmanager

@@ -19,6 +19,11 @@ from tests.daemon.yard import day, eventually
 NO_RESCAN = {"rescan_s": 3600}
 
 
+def uncounted(segy):
+    """With no count of traces in its header, so that a cut between two traces cannot be seen."""
+    return segy[:3212] + bytes(2) + segy[3214:3512] + bytes(8) + segy[3520:]
+
+
 def test_a_file_dropped_beside_the_daemon_is_found_by_its_event(yard):
     yard.configure(**NO_RESCAN)
     with yard.daemon():
@@ -32,7 +37,7 @@ def test_a_file_dropped_beside_the_daemon_is_found_by_its_event(yard):
 
 def test_a_copy_that_stalls_with_its_file_open_is_waited_for(yard):
     yard.configure(settle_s=0.3, **NO_RESCAN)
-    content = yard.draft(1, dv_if_cut=-3)
+    content = uncounted(yard.draft(1, dv_if_cut=-3))
     with yard.daemon():
         yard.drop("base", 0)
         yard.wait_for("base")
@@ -49,15 +54,15 @@ def test_a_copy_that_stalls_with_its_file_open_is_waited_for(yard):
 
 def test_a_copy_cut_on_a_trace_boundary_is_put_right_when_the_rest_comes(yard):
     yard.drop("base", 0)
-    content = yard.draft(1, dv_if_cut=-3)
+    content = uncounted(yard.draft(1, dv_if_cut=-3))
     (yard.inbox / "cut.sgy").write_bytes(content[:-TRACE_BYTES])
     yard.run()
     (yard.inbox / "cut.sgy").write_bytes(content)
     yard.run()
     assert yard.runs("cut")[-1].traces_used == TRACES
-    assert len(yard.runs("cut")) == 2
+    assert [run.outcome for run in yard.runs("cut")] == ["done", "done"]
     assert yard.changes()["cut"] == 0
-    assert all(state == "withdrawn" for *_, state in yard.episodes())
+    assert yard.episodes() == [("cut", "velocity", "critical", "withdrawn")]
 
 
 def test_a_copy_cut_within_a_trace_is_rejected_until_the_rest_comes(yard):
