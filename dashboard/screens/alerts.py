@@ -74,7 +74,13 @@ def show_list(everything: list[AlertRow]) -> None:
             "State", alert_tables.STATES, selection_mode="multi", format_func=str.capitalize, key="states"
         )
         severity = st.selectbox(
-            "Severity", ["warning", "critical"], None, str.capitalize, placeholder="Any", width=130
+            "Severity",
+            ["warning", "critical"],
+            None,
+            str.capitalize,
+            key="severity",
+            placeholder="Any",
+            width=130,
         )
         subject = st.selectbox(
             "About", list(SUBJECTS.values()), None, str.capitalize, placeholder="Any", width=150

@@ -26,7 +26,7 @@ def layers(results: Sequence[Record], alerts: Sequence[AlertRow], *, baseline: b
         evidence = link("evidence", survey=row["survey"], layer=row["layer"])
         top, bottom = (number(row[end] and row[end] * scale) for end in ("top_m", "bottom_m"))
         cells = [
-            Cell(layer_label(row["layer"], row["layer_name"]), link=link("time-lapse", layer=row["layer"])),
+            Cell(layer_label(row["layer"], row["layer_name"]), link=link("time_lapse", layer=row["layer"])),
             Cell(f"{top} to {bottom}" if known(row["bottom_m"]) else f"below {top}"),
             _finding(row, [a for a in alerts if a.layer == row["layer"] and a.quantity != "data"], baseline),
             *(_change(row, quantity, evidence) for quantity in QUANTITIES),

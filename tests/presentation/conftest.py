@@ -1,0 +1,2 @@
+from tests.presentation.sites import awkward, story  # noqa: F401
+from tests.store.servers import yard  # noqa: F401
