@@ -238,7 +238,7 @@ def _seen(match: Match) -> NDArray[np.bool_]:
 
 
 def _loss_sd(loss: Floats, sd: Floats, before: Match) -> Floats:
-    return np.hypot(sd, np.hypot(_LOSS_FLOOR, _CLUTTER_LOSS * before.unexplained) * loss)
+    return np.asarray(np.hypot(sd, np.hypot(_LOSS_FLOOR, _CLUTTER_LOSS * before.unexplained) * loss))
 
 
 def _change_covariance(match: Match, before: Match) -> Floats:

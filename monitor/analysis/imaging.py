@@ -38,7 +38,7 @@ _DEPTH_MARGIN = 1.2
 # Scatterers above a reflector move its envelope by about this many wavelengths.
 _DEPTH_SD = 1 / 8
 # The share of a change that is model error, and the least error that is believed.
-_DV_MODEL_ERROR, _DV_FLOOR_PCT = 0.03, 0.005
+_DV_MODEL_ERROR, _DV_FLOOR_PCT = 0.06, 0.005
 # The envelope of noise passes 4 times its rms at one point in ten million; that rms is itself an estimate.
 _SIGNIFICANT = 4.5
 # What sources fail to repeat is believed up to this multiple of the random noise.
@@ -121,8 +121,7 @@ def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
         imager, odd.flat_power(imager, weights), even.flat_power(imager, weights), imaged_m
     )
     noise = _noise(halves, weights, imager)
-    if _SIGNIFICANT * noise.max() > np.abs(panels.image(imager, weights)).max():
-        raise NotABaselineError(f"{name}: nothing in its image stands clear of the noise. Check the records.")
+    _require_signal(panels.image(imager, weights), noise, name)
     arrays |= {"sources": sources, "weights": weights, "spectra": panels.spectra, "source": panels.source}
     arrays |= {"imaged_m": imaged_m, "noise": noise, "repeat_sd": split_sd * np.sqrt((1 + len(surveys)) / 4)}
     return Baseline(tuple(survey.name for survey in surveys), arrays)
@@ -154,6 +153,8 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
     ]
 
     image, reference = after.image(imager, weights, scale), before.image(imager, weights)
+    random = _noise(_halves(gathers, arrays["sources"], imager, line, site), weights, imager)
+    _require_signal(image, random, survey.name)
     strongest = float(np.abs(reference).max())
     reflectors = depth_image.spots(imager, np.abs(image), _NOTABLE * np.abs(image).max())[:5]
     notes.append(f"The strongest reflectors are {'; '.join(_place(spot) for spot in reflectors)}.")
@@ -177,7 +178,6 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
         # sources fail to repeat. What remains of a change must not hide it, so random noise sets a limit.
         signed = weights * _alternating(weights, arrays["sources"], line)
         unrepeated = after.image(imager, signed, scale) - before.image(imager, signed)
-        random = _noise(_halves(gathers, arrays["sources"], imager, line, site), weights, imager)
         noise = np.minimum(
             depth_image.noise_level(imager, unrepeated), _MAX_UNREPEATED * np.hypot(random, arrays["noise"])
         )
@@ -190,8 +190,6 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
             1, panel_plots.difference_image(imager, image - reference, float(floor.max()), strongest, changes)
         )
         notes.append(f"Changes under {floor.max() / strongest:.0%} of the strongest reflector may go unseen.")
-        if floor.max() > strongest:
-            doubts.append(Doubt("noisy", "The survey is too noisy for any change to show in its image."))
 
     for span in common.merged_layers(np.isfinite(arrays["imaged_m"] * scale)):
         doubts += common.unresolved_change(layers[span], 100 * (scale[span.start] - 1), 100 * sd[span.start])
@@ -298,6 +296,11 @@ def _halves(
 def _noise(halves: Sequence[_Panels], weights: Floats, imager: Imager) -> Floats:
     odd, even = (half.image(imager, weights) for half in halves)
     return depth_image.noise_level(imager, (odd - even) / 2)
+
+
+def _require_signal(image: Complexes, noise: Floats, name: str) -> None:
+    if np.abs(image).max() < _SIGNIFICANT * noise.max():
+        raise InputError(f"{name}: nothing in its image stands clear of the noise. Check the records.")
 
 
 def _source_weights(

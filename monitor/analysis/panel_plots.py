@@ -11,6 +11,7 @@ from monitor.gather import Floats, Gather
 from monitor.physics.attenuation import Complexes
 from monitor.physics.depth_image import Imager, Spot
 from monitor.physics.events import Panel, Rays
+from monitor.physics.filters import window
 from monitor.physics.ghost_scan import Ghost, Scan, moveout_s, needed_s
 from monitor.physics.interferometry import WAVELET_PERIODS
 from monitor.physics.receiver_line import Line
@@ -90,8 +91,16 @@ def zero_offset(
 
 
 def q_scan(data: Scan, lags_s: Floats, ghosts: Sequence[Ghost], layering: Layering) -> Plot:
-    deepest = max((ghost.last for ghost in ghosts), default=len(layering.time_s) - 1)
-    traces = data.trace(data.compensated(needed_s(layering, deepest, data.beams.period_s)), lags_s)
+    period_s = data.beams.period_s
+
+    def scanned(last: int) -> Floats:
+        return data.trace(data.compensated(needed_s(layering, last, period_s)), lags_s)
+
+    # Each ghost is shown from the stretch of record that it was measured on.
+    traces = scanned(len(layering.time_s) - 1)
+    for ghost in ghosts:
+        near = window(lags_s, ghost.time_s - period_s / 2, ghost.time_s + period_s / 2, period_s / 2)
+        traces += near * (scanned(ghost.last) - traces)
     marks = (
         Mark(f"Ghost {_span(g)}", 1000 * g.event.reversal_loss, g.time_s)
         for g in ghosts

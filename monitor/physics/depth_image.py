@@ -24,8 +24,9 @@ _FAN_FLANK = 0.25
 _VELOCITY_RANGE = 0.15
 # A reflector stands this far above the median of the flat image's envelope. Noise does so once in 500 peaks.
 _REFLECTOR_CONTRAST = 3.0
-# Two images of one reflector are at least this alike once aligned.
-_MIN_LIKENESS = 0.7
+# Two images of one reflector are at least this alike once aligned, and the later keeps this share of its
+# strength. Over one wavelength, noise can pass the first test alone.
+_MIN_LIKENESS, _MIN_STRENGTH = 0.7, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +165,8 @@ def align(imager: Imager, before: Floats, after: Floats, imaged_m: Floats) -> tu
         each_after = imager.flat_image(after, depth_m, scale)
         aligned = each_after.sum(axis=0)
         match = np.vdot(reference, aligned).real
-        if not match > _MIN_LIKENESS * np.linalg.norm(reference) * np.linalg.norm(aligned):
+        was, now = np.linalg.norm(reference), np.linalg.norm(aligned)
+        if not (match > _MIN_LIKENESS * was * now and now > _MIN_STRENGTH * was):
             break
         phase = (each_after @ reference.conj() + each_before.conj() @ aligned).imag / match
         inherited = sum(phase_slope(slice(above, above + 1)) * influence[above] for above in range(first))

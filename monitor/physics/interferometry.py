@@ -27,7 +27,7 @@ _SOURCE_TAPER = 0.15
 _BATCH_PANELS = 16
 # Frequencies multiplied at once, which bounds the temporary product.
 _BATCH_FREQUENCIES = 32
-# One division by a windowed wavelet leaves the window's blur in the spectrum. Three leave next to none.
+# One division by a windowed wavelet leaves some of the source in the spectrum. Three leave next to none.
 _DECONVOLUTION_PASSES = 3
 # No frequency is raised by more than this, in power, against the strongest.
 _MAX_BOOST = 1e4
