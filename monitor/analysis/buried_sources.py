@@ -86,10 +86,7 @@ def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
     for _ in range(1 if len(depths_m) == len(gathers) else 2):
         found = [panel for survey in surveys for panel in common.cut_panels(survey, line, rays, band).panels]
         panels, beams = _beams(found, band, name)
-        matcher = Matcher(beams, reference_hz)
-        match = matcher.refine(
-            matcher.search(expected_s), GroupResponse(panels, setting, damped_hz(band)), free_law=True
-        )
+        match = Matcher(beams, reference_hz).find(expected_s, GroupResponse(panels, setting, damped_hz(band)))
         rays = Rays(setting.top_m, setting.velocity_m_s(match.layering.time_s))
     if match.unexplained > _NO_FIT:
         raise NotABaselineError(
@@ -131,8 +128,7 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
     match = before
     if not is_baseline:
         matcher = Matcher(beams, setting.reference_hz, before.residual)
-        start = matcher.search(before.layering.time_s, like=before.layering)
-        match = matcher.refine(start, GroupResponse(panels, setting, damped_hz(band)), free_law=False)
+        match = matcher.follow(before.layering, GroupResponse(panels, setting, damped_hz(band)))
     if match.unexplained > _NO_FIT:
         raise InputError(
             f"{survey.name}: its zero-offset trace is nothing like the baseline's. "

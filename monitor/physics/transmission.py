@@ -16,10 +16,16 @@ from scipy import special
 from monitor.gather import Floats
 from monitor.physics.attenuation import Complexes
 from monitor.physics.events import Panel
+from monitor.physics.filters import ramp
 from monitor.physics.zero_offset import group_weights, smooth_part
 
 # Wavenumbers at which the group passes less than this share of what it passes at most are left out.
 _NEGLIGIBLE = 1e-3
+# Sampling k repeats each source, here at this many times the distance that a wave travels in a panel. A point
+# repeats as a ring, which focuses and reaches the group from the side, so only the damping can remove it.
+_LINE_REPEAT, _POINT_REPEAT = 1.5, 2.5
+# The sum fades out from the greatest wavenumber that leaves the source to this multiple of it.
+_LAST_WAVENUMBER = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +100,14 @@ class GroupResponse:
         self._setting, self._frequency_hz = setting, frequency_hz
         self._omega = 2 * np.pi * frequency_hz[:, None]
         source_velocity_m_s, point_sources = setting.source_velocity_m_s, setting.point_sources
-        # Sampling k repeats each source at a distance. Waves from there come late, and nearly horizontally.
         reach_m = max(float(panel.offset_m.max()) for panel in panels)
-        period_m = reach_m + source_velocity_m_s / (frequency_hz[1] - frequency_hz[0]).real
-        k = np.arange(0, 1.1 * self._omega[-1, 0].real / source_velocity_m_s, 2 * np.pi / period_m)
+        travelled_m = source_velocity_m_s / (frequency_hz[1] - frequency_hz[0]).real
+        period_m = reach_m + (_POINT_REPEAT if point_sources else _LINE_REPEAT) * travelled_m
+        highest = self._omega[-1, 0].real / source_velocity_m_s
+        k = np.arange(0, _LAST_WAVENUMBER * highest, 2 * np.pi / period_m)
         # These are the trapezoid rule's weights, with its end correction for k J0(kr) at zero.
         step_weight = np.append(k[1] / 12, k[1:]) if point_sources else np.append(0.5, np.ones(len(k) - 1))
+        step_weight *= ramp(k, _LAST_WAVENUMBER * highest, highest)
         wave = special.j0 if point_sources else np.cos
         group = np.array(
             [group_weights(p.along_m) @ wave(np.outer(p.offset_m, k)) * step_weight for p in panels]

@@ -107,12 +107,18 @@ class Matcher:
         self._stack = np.maximum(beams.weight @ beams.power, _LEAST_POWER)
         self._data = self._ripple(np.log(self._stack) - known_residual)
 
-    def search(self, expected_s: Floats, like: Layering | None = None) -> Layering:
-        """A start for `refine`, for vertical waves: add one layer after another, trying every time in range.
+    def find(self, expected_s: Floats, group: GroupResponse) -> Match:
+        """The layering and its loss law, from rough two-way times."""
+        return self._refine(self._search(expected_s, _CONSTANT_Q), group, free_law=True)
 
-        `like` is a layering that may be close already, and whose loss law is kept.
-        """
-        law = _CONSTANT_Q if like is None else like.law
+    def follow(self, known: Layering, group: GroupResponse) -> Match:
+        """What has become of a known layering. A change of over half a period needs the search as well."""
+        near = self._refine(known, group, free_law=False)
+        far = self._refine(self._search(known.time_s, known.law), group, free_law=False)
+        return far if far.unexplained**2 < _FAR_BETTER * near.unexplained**2 else near
+
+    def _search(self, expected_s: Floats, law: Floats) -> Layering:
+        """A start, for vertical waves: add one layer after another, trying every time in range."""
 
         def ranked(starts: Iterable[Layering], max_steps: int) -> list[tuple[float, Layering]]:
             fits = (self._descend(self._vertical, start, max_steps) for start in starts)
@@ -129,13 +135,9 @@ class Matcher:
                 ):
                     models.append(model)
             del models[_KEPT_MODELS:]
-        cost, best = ranked(models, 10)[0]
-        if like is None:
-            return best
-        near_cost, near = ranked([like], 10)[0]
-        return best if cost < _FAR_BETTER * near_cost else near
+        return ranked(models, 10)[0][1]
 
-    def refine(self, start: Layering, group: GroupResponse, free_law: bool) -> Match:
+    def _refine(self, start: Layering, group: GroupResponse, free_law: bool) -> Match:
         """Fit the exact response of the group, and find the errors."""
         weight = self._beams.weight
 

@@ -27,10 +27,11 @@ def test_a_ghost_is_what_loss_above_leaves_of_two_terms_that_cancel(top_loss):
 
 
 @pytest.mark.parametrize("source", ["line", "point"])
-def test_the_group_records_the_sum_of_its_receivers_exact_wavefields(source):
-    velocity_m_s, density = np.array([1700.0, 2600, 3200]), np.array([1900.0, 2100, 2500])
+@pytest.mark.parametrize("below_m_s", [3200.0, 2300.0])
+def test_the_group_records_the_sum_of_its_receivers_exact_wavefields(source, below_m_s):
+    velocity_m_s, density = np.array([1700.0, 2600, below_m_s]), np.array([1900.0, 2100, 2500])
     medium = Medium(np.array([0.0, 200, 500]), velocity_m_s, density, np.array([0.03, 0.015, 0]), 20.0)
-    along_m, frequency_hz = np.arange(-400, 401, 20.0), np.arange(10, 40, 0.5) - 0.25j
+    along_m, frequency_hz = np.arange(-400, 401, 20.0), np.arange(10, 40, 0.5) - 0.2j
     panel = Panel(np.empty((41, 0)), 0.004, along_m, (110.0, 0.0, 700.0), np.zeros(41))
     spread = Spread(np.full(41, 700.0), panel.offset_m, source, "pressure")
     exact = group_weights(along_m) @ response(medium, spread, 2 * np.pi * frequency_hz)
@@ -38,9 +39,9 @@ def test_the_group_records_the_sum_of_its_receivers_exact_wavefields(source):
     impedance = velocity_m_s * density
     reflection = np.diff(impedance) / (impedance[1:] + impedance[:-1])
     layering = Layering(2 * np.diff(medium.top_m) / velocity_m_s[:2], reflection, medium.loss[:2], CONSTANT_Q)
-    group = GroupResponse([panel], Setting(medium.top_m, 3200.0, 20.0, source == "point"), frequency_hz)
+    group = GroupResponse([panel], Setting(medium.top_m, below_m_s, 20.0, source == "point"), frequency_hz)
     ratio = group.spectra(Layering.unpack(layering.pack()[None]))[0, 0] / exact
-    assert ratio / ratio.mean() == pytest.approx(np.ones_like(ratio), abs=0.01)
+    assert ratio / ratio.mean() == pytest.approx(np.ones_like(ratio), abs=0.004)
 
 
 def test_the_larger_of_two_covariances_covers_both_whatever_their_units():
