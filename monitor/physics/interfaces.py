@@ -5,44 +5,66 @@ import numpy as np
 from monitor.gather import Floats
 from monitor.physics.layered import Medium
 
-# A smaller step in impedance or velocity reflects under 2%, and its ghost is out of reach.
-_MIN_STEP = 0.04
-# A top stands this many standard deviations clear of the steps that the bedding makes by chance.
-_STEP_OVER_BEDDING = 4.0
+# A smaller step in impedance or velocity reflects under 1.5%, and its ghost is out of reach.
+_MIN_STEP = 0.03
+# A bed thinner than a quarter wavelength is no layer.
+_THINNEST_PERIODS = 0.25
+# A top must lower χ² by this much. Bedding alone does so at about one place in 100,000.
+_MIN_CHI_SQUARED = 23.0
+# For ln velocity, and for ln density less its share of that: the least scatter from bed to bed that is allowed
+# for, and how far each may wander in one period of travel without a top. Free trace gains leave density loose.
+_MIN_BEDDING = (0.008, 0.008)
+_WANDER = (0.008, 0.025)
+GARDNER_EXPONENT = 0.25
 
 
 def find_tops(beds: Medium, period_s: float, from_m: float, to_m: float) -> Floats:
-    """Depths at which impedance or velocity steps, judged over half a period of travel on either side.
+    """Depths at which velocity or density steps by more than the bedding explains.
 
-    The beds are equally thick in time. Their impedances come from the inclined events: each reflection, traced
-    down the well, meets the direct arrival at the depth that caused it. A gradient is no step, and a bed
-    thinner than a quarter wavelength is no layer.
+    The beds are about equally thick in time. Their impedances come from the inclined events: each reflection,
+    traced down the well, meets the direct arrival at the depth that caused it. Steps are added one at a time, by
+    generalised least squares against a gradient, scatter from bed to bed, and a slow wander.
     """
-    bed_s = float(np.median(np.diff(beds.one_way_time_s(beds.top_m))))
-    reach = max(2, round(period_s / 2 / bed_s))
-    inside = (beds.top_m > from_m) & (beds.top_m < to_m)
-    profiles = np.log([beds.velocity_m_s * beds.density_kg_m3, beds.velocity_m_s])
-    jumps = np.diff(profiles, prepend=profiles[:, :1])
-    # Bedding is the typical jump between beds two apart, since the match smooths neighbours.
-    wide = (jumps + np.roll(jumps, 1, axis=1))[:, inside]
-    gradient = np.median(wide, axis=1, keepdims=True) / 2
-    bedding = 1.4826 * np.median(np.abs(wide - 2 * gradient), axis=1, keepdims=True) / np.sqrt(2)
-    limit = np.maximum(_MIN_STEP, _STEP_OVER_BEDDING * bedding * np.sqrt(2 / reach))
-    jumps = jumps - gradient
-    ramp = 1 - np.abs(np.arange(1 - reach, reach)) / reach
-    tops: list[float] = []
-    while True:
-        steps = (
-            np.array([np.convolve(jump, ramp)[reach - 1 : len(inside) + reach - 1] for jump in jumps]) / limit
+    seen = slice(int(beds.bed_at(np.array([from_m]))[0]), int(beds.bed_at(np.array([to_m]))[0]) + 1)
+    top_m, periods = beds.top_m[seen], beds.one_way_time_s(beds.top_m[seen]) / period_s
+    if len(top_m) < 8:
+        return np.zeros(0)
+    log_velocity = np.log(beds.velocity_m_s[seen])
+    profiles = (log_velocity, np.log(beds.density_kg_m3[seen]) - GARDNER_EXPONENT * log_velocity)
+    whitened = []
+    for profile, least, wander in zip(profiles, _MIN_BEDDING, _WANDER, strict=True):
+        walk = wander**2 * np.minimum.outer(periods, periods)
+        root = np.linalg.cholesky(max(_bedding(profile), least) ** 2 * np.eye(len(profile)) + walk)
+        whitened.append(np.linalg.solve(root, np.column_stack([np.tri(len(profile)), periods, profile])))
+
+    def gains(chosen: list[int]) -> Floats:
+        """The fall in χ² from one more step, at each bed."""
+        total = np.zeros(len(top_m))
+        for columns in whitened:
+            known = np.linalg.qr(columns[:, [0, -2, *chosen]])[0]
+            left = columns - known @ (known.T @ columns)
+            total += (left[:, -1] @ left[:, :-2]) ** 2 / (np.sum(left[:, :-2] ** 2, axis=0) + 1e-6)
+        return total * np.all(
+            np.abs(periods[:, None] - periods[[0, -1, *chosen]]) > _THINNEST_PERIODS, axis=1
         )
-        clearest, bed = np.unravel_index(np.argmax(np.abs(steps) * inside), steps.shape)
-        if abs(steps[clearest, bed]) < 1 or not inside.any():
-            return np.sort(tops)
-        near = slice(max(bed - 1, 0), bed + 2)
-        share = np.maximum(jumps[clearest, near] * np.sign(steps[clearest, bed]), 0) ** 2 + 1e-12
-        tops.append(float(np.average(beds.top_m[near], weights=share)))
-        jumps[:, near] = 0
-        inside[max(bed - reach // 2, 0) : bed + reach // 2 + 1] = False
+
+    chosen: list[int] = []
+    while (gain := gains(chosen)).max() > _MIN_CHI_SQUARED:
+        chosen.append(int(gain.argmax()))
+        for i in range(len(chosen)):  # A new step can show that an earlier one was a compromise.
+            chosen[i] = int(gains(chosen[:i] + chosen[i + 1 :]).argmax())
+    needed = [
+        bed for bed in chosen if gains([other for other in chosen if other != bed])[bed] > _MIN_CHI_SQUARED
+    ]
+    return np.sort(top_m[needed])
+
+
+def _bedding(profile: Floats) -> float:
+    """The scatter of independent beds that would be as rough as this, judged over three beds at a time."""
+    means = np.convolve(profile, np.ones(3) / 3, "valid")
+    coarse, fine = (np.median(np.abs(d - np.median(d))) for d in (means[3:] - means[:-3], np.diff(profile)))
+    # Where tops are many, they count in the coarse measure; the fine one then bounds it.
+    return float(1.4826 * min(coarse * np.sqrt(3 / 2), 2 * fine))
 
 
 def weakest_top(layers: Medium, period_s: float) -> int | None:
@@ -52,6 +74,6 @@ def weakest_top(layers: Medium, period_s: float) -> int | None:
     time_s = layers.one_way_time_s(layers.top_m)[1:]
     apart = np.abs(time_s[:, None] - time_s) / period_s + 10 * np.eye(len(step))
     # A faint step beside a strong one is more likely its side lobe than a layer.
-    shadowed = (apart < 0.25) | ((apart < 0.6) & (step[:, None] < 0.3 * step))
+    shadowed = (apart < _THINNEST_PERIODS) | ((apart < 0.6) & (step[:, None] < 0.3 * step))
     doubtful = (step < _MIN_STEP) | shadowed.any(axis=1)
     return 1 + int(np.argmin(np.where(doubtful, step, np.inf))) if doubtful.any() else None

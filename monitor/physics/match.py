@@ -24,6 +24,8 @@ from monitor.physics.panel import Panel, Prediction, predict
 _BLOCK = 120_000
 # No step changes a velocity or a density by more than this share.
 _LARGEST_STEP = 0.25
+# Gains and the source take up some of the noise on the direct arrival, where it counts most.
+_FITTED_NOISE = 1.1
 # A misfit that neighbouring traces share acts like this many independent errors, not like thousands.
 _COHERENT_FREEDOM = 40.0
 
@@ -154,26 +156,27 @@ class Match:
         normal = self._normal_equations[0]
         return _solve(normal, np.eye(len(normal)))
 
-    def covariance(self) -> tuple[Floats, Floats]:
-        """The covariance that the residuals bear out: the part from noise, and the part from model error.
+    def covariance(self, combine: Floats) -> tuple[Floats, Floats]:
+        """The covariance of `combine` @ change that the residuals bear out: from noise, and from model error.
 
         Noise is a sandwich estimate: each sample counts with the residual's power around it in time, so
         damping, mutes and wrong weights are allowed for. Model error is the residual power that neighbouring
         traces share beyond chance; it does not average away, and widens the bars in proportion.
         """
-        inverse = self.formal_covariance()
-        noise, model = self.prior.precision.copy(), np.zeros_like(inverse)
+        solver = combine @ self.formal_covariance()
+        noise, model = solver @ self.prior.precision @ solver.T, np.zeros((len(solver), len(solver)))
         for prediction, (columns, delays) in zip(self.predictions, self._columns, strict=True):
             in_time = fft.ifft(prediction.residual, norm="ortho")
             power = ndimage.uniform_filter1d(
                 np.abs(in_time) ** 2, max(5, in_time.shape[1] // 10), mode="wrap"
             )
-            kernels = fft.ifft(columns, norm="ortho") * np.sqrt(np.abs(power))
-            flat = kernels.reshape(len(columns), -1).view(np.float32).astype(float)
-            scatter = 2 * (flat @ flat.T)
-            noise += scatter + delays.astype(float) @ delays.T
+            kernels = (solver @ columns.reshape(len(columns), -1).view(np.float32)).view(complex)
+            kernels = fft.ifft(kernels.reshape(-1, *in_time.shape), norm="ortho") * np.sqrt(np.abs(power))
+            flat = kernels.reshape(len(solver), -1).view(float)
+            scatter = 2 * _FITTED_NOISE * (flat @ flat.T)
+            noise += scatter + (solver @ delays) @ (solver @ delays).T
             model += scatter * coherent_excess(prediction)
-        return inverse @ noise @ inverse, inverse @ model @ inverse
+        return noise, model
 
 
 def evaluate(

@@ -21,6 +21,8 @@ _SOURCE_DEGREE = 7
 _MISFIT_FLOOR = 1e-3
 # A residual with more than this many times its expected power is an outlier, such as a line of hum.
 _OUTLIER_POWER = 10.0
+# Noise is measured where traces are quiet, and may have this many times that power over the whole record.
+_NOISE_ALLOWANCE = 1.35
 # Noise alone leaves a score near 1 along any direction; above this, the direction holds signal.
 _SCORE_LIMIT = 3.0
 
@@ -47,6 +49,14 @@ class Panel:
         """A panel that is expected to fit to a tenth of each trace, until a residual says better."""
         rms = np.sqrt(np.mean(_power(observed), axis=1, keepdims=True))
         return cls(spread, omega, observed, np.broadcast_to(10 / rms, observed.shape))
+
+    def thinned(self, count: int) -> Self:
+        """With only about this many traces, for a quick scan."""
+        keep = slice(None, None, max(1, len(self.observed) // count))
+        spread = replace(self.spread, depth_m=self.spread.depth_m[keep], offset_m=self.spread.offset_m[keep])
+        by_trace = ("observed", "weight", "unexplained", "unexplained_at_s")
+        arrays = {name: array[keep] for name in by_trace if (array := getattr(self, name)) is not None}
+        return replace(self, spread=spread, **arrays)
 
     @cached_property
     def source_basis(self) -> Floats:
@@ -92,12 +102,12 @@ class Prediction:
 
     @property
     def misfit(self) -> float:
-        return float(np.median(self.trace_misfit))
+        return float(np.sqrt(_typical(self.trace_misfit**2)))
 
     def misfit_beyond(self, noise: Complexes) -> float:
         """The misfit that is left after allowing for noise like these spectra."""
         share = _power(noise).sum(axis=1) / _power(self.panel.observed).sum(axis=1)
-        return float(np.sqrt(max(np.median(self.trace_misfit**2 - share), 0.0)))
+        return float(np.sqrt(max(self.misfit**2 - _NOISE_ALLOWANCE * _typical(share), 0.0)))
 
     def reweighted(self) -> Panel:
         """The panel, weighted by this residual: a level for each trace times one smooth spectrum."""
@@ -229,6 +239,11 @@ def _two_way_fit(
     spectrum = np.linalg.solve(normal, (by_frequency - (by_trace * inverse) @ coupling).T).T
     traces = (by_trace - spectrum @ coupling.T) * inverse
     return traces.astype(np.float32), (spectrum @ basis.T).astype(np.float32)
+
+
+def _typical(values: Floats) -> float:
+    """The mean, without the few largest: one bad trace does not count, and a run of them does."""
+    return float(np.mean(np.sort(values)[: len(values) - len(values) // 12]))
 
 
 def _delay(panel: Panel, delay_s: Floats) -> Complexes:

@@ -10,6 +10,7 @@ from monitor.analysis.borehole import doubts, methods, plots, wells
 from monitor.analysis.borehole.comparison import Comparison, compare
 from monitor.analysis.borehole.learning import learn
 from monitor.analysis.borehole.reference import Reference
+from monitor.analysis.borehole.starting import resolvable
 from monitor.analysis.borehole.wells import Band, Well
 from monitor.errors import InputError, NotABaselineError
 from monitor.estimates import Baseline, Findings, Layer
@@ -28,6 +29,7 @@ def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
     nearest = min(vertical, key=lambda shot: (np.median(shot.offset_m), -shot.n_traces))
     band = wells.measure_band(nearest, site.analysis.band_hz)
     found, _ = _prepare(gathers, band, np.array(nearest.source_m), need_vertical=True)
+    band = band if site.analysis.band_hz else resolvable(band, found[0])
     horizontal = found[1] if len(found) > 1 else None
     reference = Reference(band, learn(found[0], band, site), found[0], horizontal, np.zeros(0, int))
     ghost_layers = compare(found[:1], reference, site, is_baseline=True).ghost_layers

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.analysis.borehole import direct, events, retrieval, timelapse
+from monitor.analysis.borehole import direct, events, pairing, retrieval
+from monitor.analysis.borehole.change import Change, fit_change
 from monitor.analysis.borehole.reference import Reference
 from monitor.analysis.borehole.wells import Well
 from monitor.errors import InputError
@@ -13,17 +14,14 @@ from monitor.physics.layered import Medium
 from monitor.physics.panel import Prediction
 from monitor.site import Site
 
-# The match starts from the direct arrivals' change where that is this many errors from zero.
-_START_SD = 2.0
-
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     reference: Reference
     wells: tuple[Well, ...]
-    pairs: tuple[timelapse.Pair, ...]
+    pairs: tuple[pairing.Pair, ...]
     """The vertical well's first, if the survey has one."""
-    change: timelapse.Change | None
+    change: Change | None
     """None where no layered model fits the baseline."""
     direct: direct.Direct | None
     events: events.Events | None
@@ -41,12 +39,8 @@ class Comparison:
             {*self.reference.ghost_layers.tolist(), *(self.events.ghost_layers if self.events else ())}
         )
 
-    def prediction(self, pair: timelapse.Pair) -> Prediction | None:
-        return (
-            self.change.predictions[pair.now.horizontal]
-            if self.change and pair.now.horizontal in self.change.predictions
-            else None
-        )
+    def prediction(self, pair: pairing.Pair) -> Prediction | None:
+        return self.change.predictions.get(pair.now.horizontal) if self.change else None
 
 
 def compare(wells: Sequence[Well], reference: Reference, site: Site, is_baseline: bool = False) -> Comparison:
@@ -66,14 +60,12 @@ def compare(wells: Sequence[Well], reference: Reference, site: Site, is_baseline
             "choose a baseline with both wells, with `ghostmon baseline`"
         )
 
-    arrivals, start = None, np.zeros(len(ground.top_m))
+    arrivals = None
     if not both[0][1].horizontal:
-        arrivals = direct.measure(*timelapse.paired(*both[0], band)[:2], ground, band)
-        rough, rough_sd = arrivals.log_velocity_change
-        start = np.where(np.abs(rough) > _START_SD * rough_sd, rough, 0.0)
-    pairs = tuple(timelapse.pair_up(base, now, ground, band, site) for base, now in both)
+        arrivals = direct.measure(*pairing.paired(*both[0], band)[:2], ground, band)
+    pairs = tuple(pairing.pair_up(base, now, ground, band, site) for base, now in both)
     matchable = [pair for pair in pairs if pair.fits]
-    change = timelapse.fit_change(matchable, ground, start, band) if ground.fits and matchable else None
+    change = fit_change(matchable, ground, arrivals, band) if ground.fits and matchable else None
     if change is None and arrivals is None:
         raise InputError(
             "the survey has only a horizontal well, whose baseline no flat layers explain; "

@@ -33,6 +33,13 @@ class Direct:
     log_amplitude_before: Floats
     delay_s: Floats
     """Of each arrival against the baseline's, but for a constant."""
+    stretch: tuple[Floats, Floats]
+    """The share by which each layer's travel time grew, however few its receivers."""
+
+    def rough_change(self, sd: float) -> Floats:
+        """The change of ln velocity, or zero where it is within this many errors."""
+        stretch, error = self.stretch
+        return np.where(np.abs(stretch) > sd * error, -np.log1p(stretch), 0.0)
 
 
 def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
@@ -64,13 +71,10 @@ def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
     loss_change = (more - stretch * loss) / (1 + stretch)
 
     sampled = np.where(np.bincount(layer, minlength=len(slowness)) >= MIN_RECEIVERS, 1.0, np.nan)
+    crossed = np.ptp(paths_s, axis=0) > band.period_s / 8
     periods = np.maximum(np.ptp(paths_s, axis=0) * band.dominant_hz, 1e-3)
     # A change in a layer also alters the reflections that overlap its neighbours' direct arrivals.
-    nearby = np.convolve(
-        np.abs(stretch * sampled).clip(0, 1, where=sampled == 1, out=np.zeros(len(sampled))),
-        [0.7, 1, 0.7],
-        "full",
-    )[1:-1]
+    nearby = np.convolve(np.abs(stretch * crossed), [0.7, 1, 0.7])[1:-1]
     misplaced = _MISPLACED_SHARE * nearby / periods
     velocity_sd = np.hypot(slowness_sd / slowness, _INTERFERENCE_PERIODS / periods) / slowness
     return Direct(
@@ -82,6 +86,7 @@ def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
         log_amplitude=np.log(np.abs(after)),
         log_amplitude_before=np.log(np.abs(before)),
         delay_s=delay_s - delay_s[0],
+        stretch=(stretch * crossed, stretch_sd),
     )
 
 

@@ -34,7 +34,7 @@ def examine(comparison: Comparison, estimates: Sequence[Estimate]) -> tuple[list
 
     direct = {estimate.layer: estimate for estimate in estimates if estimate.method == DIRECT}
     # Where the fit is poor or the source has moved, the match is trusted no further than direct arrivals agree.
-    shaken = any(doubt.code != "bad-traces" for doubt in doubts)
+    shaken = any(doubt.code in ("poor-fit", "moved-source") for doubt in doubts)
     checked = []
     for estimate in estimates:
         if estimate.method == MATCH and estimate.layer in direct:
@@ -98,6 +98,16 @@ def _poor_fit(comparison: Comparison) -> Iterator[Doubt]:
         yield Doubt(
             "poor-fit",
             f"A change in the layers leaves {change.misfit:.0%} of the signal unexplained. {advice}",
+        )
+    elif change and change.even_misfit and change.even_misfit > _POOR_MISFIT:
+        medium, before = change.medium, comparison.reference.ground.medium
+        depth_m = medium.top_m[medium.top_m < comparison.reference.ground.depth_range_m[1]]
+        dv_pct = 100 * (medium.velocity_m_s[: len(depth_m)] / before.velocity_m_s[before.bed_at(depth_m)] - 1)
+        most = np.abs(dv_pct).argmax()
+        yield Doubt(
+            "uneven-change",
+            f"The change is uneven within a layer, and greatest near {depth_m[most]:.0f} m, at about "
+            f"{dv_pct[most]:+.1f}% in velocity. Each layer is given its mean; consider declaring another top.",
         )
     elif not change and nrms_pct > _POOR_NRMS_PCT:
         yield Doubt(

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from monitor.analysis.borehole.ground import Ground
-from monitor.analysis.borehole.timelapse import Pair
+from monitor.analysis.borehole.pairing import Pair
 from monitor.analysis.borehole.wells import Band
 from monitor.estimates import Pick
 from monitor.gather import Floats

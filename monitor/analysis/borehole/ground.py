@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.gather import Floats
 from monitor.physics.layered import Indices, Medium
+from monitor.physics.trace_checks import Mask
 
 # A model that leaves more than this share of a trace unexplained says little of what a change would do.
 MAX_MISFIT = 0.2
@@ -22,6 +23,7 @@ class Ground:
     velocity_sd: Floats
     """As a share of the velocity."""
     loss_covariance: Floats
+    top_sd_m: Floats
     reflection_sd: Floats
     misfit: float
     """The share of a typical trace's rms that neither the model nor noise explains."""
@@ -36,7 +38,16 @@ class Ground:
 
     def velocity_m_s(self, medium: Medium) -> Floats:
         """Thickness over travel time. The last layer's is taken down to the deepest receiver."""
-        return np.asarray(time_shares(medium, self.first_beds, self.depth_range_m[1]) @ medium.velocity_m_s)
+        return np.asarray(time_shares(medium, self.top_m, self.depth_range_m[1]) @ medium.velocity_m_s)
+
+    def blur(self, values: Floats) -> Floats:
+        """The error in each layer's value that comes of a neighbour's counting in, if a top is misplaced."""
+        thickness_m = np.diff(self.top_m, append=max(self.depth_range_m[1], self.top_m[-1] + 1))
+        at_top = self.top_sd_m * np.diff(values, prepend=values[0])
+        return np.asarray(np.hypot(at_top, np.append(at_top[1:], 0)) / thickness_m)
+
+    def loss(self, medium: Medium) -> Floats:
+        return np.asarray(time_shares(medium, self.top_m, self.depth_range_m[1]) @ medium.loss)
 
     def two_way_time_s(self, medium: Medium) -> Floats:
         return 2 * np.diff(medium.one_way_time_s(self.top_m), append=np.nan)
@@ -48,32 +59,33 @@ class Ground:
         return np.asarray(above_s / above_s.sum(axis=1, keepdims=True))
 
     def overburden_loss(self, medium: Medium) -> Floats:
-        return np.asarray(self.overburden_weights(medium) @ medium.loss[self.first_beds])
+        return np.asarray(self.overburden_weights(medium) @ self.loss(medium))
 
     def reflection_coefficients(self, medium: Medium) -> Floats:
         """For pressure, at each top. The first is the free surface's, seen from above, which is 1."""
         log_impedance = np.log(medium.velocity_m_s * medium.density_kg_m3)
-        return np.append(1.0, np.tanh(impedance_steps(self.medium, self.first_beds) @ log_impedance / 2)[1:])
+        return np.append(1.0, np.tanh(impedance_steps(medium, self.top_m) @ log_impedance / 2)[1:])
 
 
-def time_shares(medium: Medium, first_beds: Indices, deepest_m: float) -> Floats:
+def time_shares(medium: Medium, top_m: Floats, deepest_m: float) -> Floats:
     """Each bed's share of each layer's travel time: shape (layers, beds)."""
-    bottom_m = max(deepest_m, medium.top_m[first_beds[-1]] + 1)
+    bottom_m = max(deepest_m, top_m[-1] + 1)
     bed_s = np.diff(np.minimum(np.append(medium.top_m, np.inf), bottom_m)) / medium.velocity_m_s
-    within_s = bed_s * _membership(len(bed_s), first_beds)
+    within_s = bed_s * _membership(medium, top_m)
     return np.asarray(within_s / within_s.sum(axis=1, keepdims=True))
 
 
-def impedance_steps(medium: Medium, first_beds: Indices) -> Floats:
-    """Weights that take the mean over half a period below each top from the mean over half a period above."""
-    top_s = medium.one_way_time_s(medium.top_m)
-    member, reach_s = _membership(len(top_s), first_beds), 0.5 / medium.reference_hz
-    below = member & (top_s < top_s[first_beds, None] + reach_s)
-    above = member[:-1] & (np.append(top_s[1:], np.inf) > top_s[first_beds[1:], None] - reach_s)
-    steps = below[1:] / below[1:].sum(axis=1, keepdims=True) - above / above.sum(axis=1, keepdims=True)
-    return np.vstack([np.zeros(len(top_s)), steps])
+def impedance_steps(medium: Medium, top_m: Floats) -> Floats:
+    """Weights that take the mean over half a period above each top from the mean over half a period below."""
+    bed_s, top_s = medium.one_way_time_s(medium.top_m), medium.one_way_time_s(top_m)[1:, None]
+    member, reach_s = _membership(medium, top_m), 0.5 / medium.reference_hz
+    below = member[1:] & (bed_s < top_s + reach_s)
+    above = member[:-1] & (np.append(bed_s[1:], np.inf) > top_s - reach_s)
+    steps = below / below.sum(axis=1, keepdims=True) - above / above.sum(axis=1, keepdims=True)
+    return np.vstack([np.zeros(len(bed_s)), steps])
 
 
-def _membership(n_beds: int, first_beds: Indices) -> Floats:
-    layer = np.searchsorted(first_beds, np.arange(n_beds), side="right") - 1
-    return np.asarray(layer == np.arange(len(first_beds))[:, None])
+def _membership(medium: Medium, top_m: Floats) -> Mask:
+    return np.asarray(
+        np.searchsorted(top_m, medium.top_m, side="right") - 1 == np.arange(len(top_m))[:, None]
+    )

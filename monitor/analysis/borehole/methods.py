@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.analysis.borehole import retrieval
+from monitor.analysis.borehole.change import Change
 from monitor.analysis.borehole.comparison import Comparison
 from monitor.analysis.borehole.direct import MIN_RECEIVERS, Direct
-from monitor.analysis.borehole.timelapse import Change
 from monitor.estimates import Estimate
 from monitor.gather import Floats
 from monitor.physics.attenuation import quality, strip_layers
@@ -57,17 +57,22 @@ def _baseline_share(comparison: Comparison) -> float:
 
 def _matched(comparison: Comparison, change: Change) -> list[Estimate]:
     ground, medium = comparison.reference.ground, comparison.medium
-    velocity, loss = ground.velocity_m_s(medium), medium.loss[ground.first_beds]
+    velocity, loss = ground.velocity_m_s(medium), ground.loss(medium)
     v_variance, q_variance = change.log_velocity_sd**2, np.diag(change.loss_covariance)
     v_model = (_VELOCITY_SHARE * change.log_velocity) ** 2 + (_REFERENCE_SHARE * change.loss / np.pi) ** 2
     q_model = (_LOSS_SHARE * change.loss) ** 2
+    v_model, q_model = (
+        v_model + ground.blur(change.log_velocity) ** 2,
+        q_model + ground.blur(change.loss) ** 2,
+    )
     fresh = 1 - _baseline_share(comparison)
     v_sd, q_sd = np.sqrt(v_variance + v_model), np.sqrt(q_variance + q_model)
     v_shared = np.sqrt(v_sd**2 - fresh * change.noise_share[0] * v_variance)
     q_shared = np.sqrt(q_sd**2 - fresh * change.noise_share[1] * q_variance)
 
     monitor = not comparison.is_baseline
-    velocity_sd = np.sqrt(ground.velocity_sd**2 + (_REFERENCE_SHARE * loss / np.pi) ** 2 + monitor * v_sd**2)
+    base_sd = np.hypot(ground.velocity_sd, ground.blur(np.log(ground.velocity_m_s(ground.medium))))
+    velocity_sd = np.sqrt(base_sd**2 + (_REFERENCE_SHARE * loss / np.pi) ** 2 + monitor * v_sd**2)
     loss_covariance = ground.loss_covariance + monitor * (change.loss_covariance + np.diag(q_model))
     weights = ground.overburden_weights(medium)
     above = zip(weights @ loss, np.sqrt(np.diag(weights @ loss_covariance @ weights.T)), strict=True)
@@ -77,7 +82,7 @@ def _matched(comparison: Comparison, change: Change) -> list[Estimate]:
 
     found = []
     for i, overburden in enumerate(above):
-        if not seen[i] or max(velocity_sd[i], v_sd[i]) > _UNRESOLVED_VELOCITY:
+        if not seen[i] or max(velocity_sd[i] / 3, v_sd[i]) > _UNRESOLVED_VELOCITY:
             reason = "The waves say too little of this layer: it needs receivers in it, or on both sides."
             found.append(Estimate(i + 1, MATCH, reason=reason))
             continue

@@ -8,12 +8,12 @@ from monitor.analysis.borehole.comparison import Comparison
 from monitor.analysis.borehole.direct import MIN_RECEIVERS, Direct
 from monitor.analysis.borehole.events import Events
 from monitor.analysis.borehole.methods import ghost_traces
+from monitor.analysis.borehole.pairing import Pair
 from monitor.analysis.borehole.retrieval import Scan
-from monitor.analysis.borehole.timelapse import Pair
 from monitor.analysis.borehole.wells import Band, Well
 from monitor.evidence import Curve, Image, Mark, Plot, Role
 from monitor.gather import Floats
-from monitor.physics.layered import Complexes
+from monitor.physics.layered import Complexes, Medium
 from monitor.physics.panel import Prediction
 
 _WIGGLES = 8
@@ -211,22 +211,24 @@ def _matched(pair: Pair, prediction: Prediction, band: Band) -> Plot:
 
 def _profile(comparison: Comparison) -> Plot:
     ground = comparison.reference.ground
-    edge_m = np.minimum(np.append(ground.medium.top_m, np.inf), ground.depth_range_m[1])
-    depth_m = np.repeat(edge_m, 2)[1:-1]
-    shown = np.repeat(ground.medium.top_m < ground.depth_range_m[1], 2)
-    media: tuple[tuple[str, Floats, Role], ...] = (
-        ("Baseline", ground.medium.velocity_m_s, "baseline"),
-        ("This survey", comparison.medium.velocity_m_s, "data"),
-    )
+
+    def staircase(name: str, medium: Medium, role: Role) -> Curve:
+        shown = medium.top_m < ground.depth_range_m[1]
+        edge_m = np.append(medium.top_m[shown], ground.depth_range_m[1])
+        return Curve(name, np.repeat(medium.velocity_m_s[shown], 2), np.repeat(edge_m, 2)[1:-1], role)
+
     return Plot(
         "profile",
         "Layered match",
         "The matched velocities",
-        f"At {ground.medium.reference_hz:.1f} Hz. Beds are learnt from the baseline; a monitor scales each layer's.",
+        f"At {ground.medium.reference_hz:.1f} Hz. Beds are learnt from the baseline, and a monitor survey scales them.",
         "Velocity (m/s)",
         "Depth (m)",
         y_down=True,
-        curves=tuple(Curve(name, np.repeat(v, 2)[shown], depth_m[shown], role) for name, v, role in media),
+        curves=(
+            staircase("Baseline", ground.medium, "baseline"),
+            staircase("This survey", comparison.medium, "data"),
+        ),
     )
 
 

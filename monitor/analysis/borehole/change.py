@@ -1,0 +1,175 @@
+"""Match a monitor survey to the baseline's model: each layer's change, and how sure it is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.analysis.borehole import starting
+from monitor.analysis.borehole.direct import Direct
+from monitor.analysis.borehole.ground import Ground, time_shares
+from monitor.analysis.borehole.pairing import Pair
+from monitor.analysis.borehole.wells import Band
+from monitor.gather import Floats
+from monitor.physics import match
+from monitor.physics.first_breaks import interval_slopes, path_lengths_m
+from monitor.physics.layered import Medium
+from monitor.physics.match import Match, Prior, Unknowns
+from monitor.physics.panel import Prediction
+
+# How far a layer's ln velocity, ln density and 1/Q may change. These only hold what the data leave free.
+_CHANGE_SD = (0.2, 0.05, 0.03)
+# The match starts from the direct arrivals' change where that is this many errors from zero.
+_START_SD = 2.0
+# The last step is taken without a new wavefield once it promises less than this share of χ².
+_TOLERANCE = 1e-3
+# A horizontal well alone gives no start. If this much is left beyond the noise, a cycle may have been skipped,
+# and it is sought among these changes of ln velocity.
+_RESCUE_MISFIT, _SCAN_RANGE = 0.04, (-0.3, 0.15)
+# Layers are cut into slices when model error is this many times the noise, in variance; and the slices are
+# kept if they take away this share of it.
+_UNEVEN_EXCESS, _UNEVEN_GAIN = 2.0, 0.6
+# Slices are a quarter of a wavelength thick, or as few as this, and differ by about this share of `_CHANGE_SD`.
+_MAX_SLICES, _SLICE_SHARE = 80, 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """Arrays are by layer. A layer that changed unevenly is given its mean over travel time."""
+
+    medium: Medium
+    predictions: dict[bool, Prediction]
+    """By whether the well is horizontal."""
+    log_velocity: Floats
+    log_velocity_sd: Floats
+    loss: Floats
+    loss_covariance: Floats
+    noise_share: tuple[Floats, Floats]
+    """The share of each variance that is noise, for velocity and for loss."""
+    offset_squared_m2: float
+    offset_squared_sd_m2: float
+    misfit: float
+    """The share of a typical trace's rms that neither the change nor noise explains."""
+    even_misfit: float | None
+    """The misfit of changes that are even within each layer, if those did not do."""
+
+
+def fit_change(pairs: Sequence[Pair], ground: Ground, direct: Direct | None, band: Band) -> Change:
+    """Fit each layer's velocity, density and loss. Direct arrivals give a start that skips no cycle."""
+    every = np.arange(len(ground.first_beds))
+    unknowns = Unknowns(ground.medium, ground.first_beds, every, with_offset=True)
+    start = np.zeros(unknowns.size)
+    if direct:
+        start[unknowns.velocity] = direct.rough_change(_START_SD)
+    prior = _prior(unknowns, np.eye(len(every)), band)
+    fit = _converge(match.evaluate(unknowns, prior, [pair.panel for pair in pairs], start))
+    if not direct and _misfit(fit, pairs) > _RESCUE_MISFIT:
+        fit = min(fit, _rescue(fit, pairs, ground, band), key=lambda fit: _misfit(fit, pairs))
+    if direct and _excess(fit) > _UNEVEN_EXCESS:
+        sliced = _sliced(fit, pairs, ground, direct, band)
+        if (
+            _excess(sliced) < (1 - _UNEVEN_GAIN) * _excess(fit)
+            or _misfit(sliced, pairs) < _misfit(fit, pairs) / 2
+        ):
+            return _summarise(sliced, pairs, ground, _misfit(fit, pairs))
+    return _summarise(fit, pairs, ground, None)
+
+
+def _prior(unknowns: Unknowns, covariance: Floats, band: Band) -> Prior:
+    """`covariance` is between groups, in units of `_CHANGE_SD`."""
+    precision, inverse = np.zeros((unknowns.size, unknowns.size)), np.linalg.inv(covariance)
+    for part, sd in zip((unknowns.velocity, unknowns.density, unknowns.loss), _CHANGE_SD, strict=True):
+        precision[part, part] = inverse / sd**2
+    precision[unknowns.offset, unknowns.offset] = (band.shortest_wavelength_m / 2) ** -4
+    return Prior(np.zeros(unknowns.size), precision)
+
+
+def _converge(fit: Match) -> Match:
+    """Descend, then free the source or the trace delays if the residual asks for it, and descend again."""
+    fit = match.descend(fit, max_steps=12, tolerance=0.05).reweighted()
+    fit = match.descend(fit, max_steps=5, tolerance=_TOLERANCE)
+    panels = []
+    for prediction in fit.predictions:
+        panel = replace(prediction.panel, delay_sd_s=prediction.timing_scatter_s())
+        # A horizontal well sees a change mostly as something that all its traces share.
+        rough = not panel.spread.horizontal and prediction.source_is_rough()
+        panels.append(replace(panel, source_shape=None) if rough else panel)
+    if any(panel.delay_sd_s or panel.source_shape is None for panel in panels):
+        fit = match.descend(fit.with_panels(panels).reweighted(), max_steps=5, tolerance=_TOLERANCE)
+    return fit.reweighted()
+
+
+def _rescue(fit: Match, pairs: Sequence[Pair], ground: Ground, band: Band) -> Match:
+    """Start again from the one layer's change that fits best, sought a third of a period at a time."""
+    unknowns, some = fit.unknowns, [pair.panel.thinned(12) for pair in pairs]
+    edge_m = np.minimum(np.append(ground.top_m, np.inf), pairs[0].now.depth_m.max())
+    trials = []
+    for layer, time_s in enumerate(2 * np.diff(ground.medium.one_way_time_s(edge_m))):
+        count = min(round(np.ptp(_SCAN_RANGE) * time_s / (band.period_s / 3)), 40)
+        for log_velocity in np.linspace(*_SCAN_RANGE, count + 2):
+            trials.append(np.zeros(unknowns.size))
+            trials[-1][layer] = log_velocity
+    best = min(trials, key=lambda trial: match.cost_at(unknowns, some, trial))
+    return _converge(match.evaluate(unknowns, fit.prior, [pair.panel for pair in pairs], best))
+
+
+def _sliced(even: Match, pairs: Sequence[Pair], ground: Ground, direct: Direct, band: Band) -> Match:
+    """Let each layer change by slices, as it does around a plume, or where a top was missed."""
+    medium, well = ground.medium, pairs[0].now
+    end_s = float(medium.one_way_time_s(well.depth_m[-1:])[0])
+    top_m = starting.cut(ground.top_m, medium, end_s, max(band.period_s / 4, end_s / _MAX_SLICES))
+    if len(medium.top_m) == len(ground.top_m):
+        medium = starting.resampled(medium, top_m)
+    first_beds = np.unique(np.searchsorted(medium.top_m, top_m).clip(max=len(medium.top_m) - 1))
+    unknowns, top_m = (
+        Unknowns(medium, first_beds, np.arange(len(first_beds)), with_offset=True),
+        medium.top_m[first_beds],
+    )
+    layer = np.searchsorted(ground.top_m, top_m, side="right") - 1
+    within = np.arange(len(layer)) - np.searchsorted(layer, layer)
+    covariance = (layer[:, None] == layer) * (1 + _SLICE_SHARE**2 * np.minimum.outer(within, within))
+
+    starts = np.zeros((2, unknowns.size))
+    starts[0, unknowns.velocity] = even.change[even.unknowns.velocity][layer]
+    paths_s = (
+        path_lengths_m(top_m, well.depth_m, well.offset_m) / starting.resampled(medium, top_m).velocity_m_s
+    )
+    starts[1, unknowns.velocity] = -np.log1p(interval_slopes(paths_s, direct.delay_s, 1.0)[0].clip(-0.3, 0.5))
+    panels = [pair.panel for pair in pairs]
+    start = min(starts, key=lambda change: match.cost_at(unknowns, panels, change))
+    return _converge(match.evaluate(unknowns, _prior(unknowns, covariance, band), panels, start))
+
+
+def _summarise(fit: Match, pairs: Sequence[Pair], ground: Ground, even_misfit: float | None) -> Change:
+    unknowns, change = fit.unknowns, fit.change + fit.step()[0]
+    medium = unknowns.medium(change)
+    share = np.add.reduceat(
+        time_shares(medium, ground.top_m, ground.depth_range_m[1]), unknowns.first_beds, axis=1
+    )
+    layers = len(share)
+    combine = np.zeros((2 * layers + 1, unknowns.size))
+    v, q = slice(0, layers), slice(layers, -1)
+    combine[v, unknowns.velocity], combine[q, unknowns.loss], combine[-1, -1] = share, share, 1
+    noise, model = fit.covariance(combine)
+    variance = np.diag(noise + model)
+    return Change(
+        medium=medium,
+        predictions={prediction.panel.spread.horizontal: prediction for prediction in fit.predictions},
+        log_velocity=np.log(ground.velocity_m_s(medium) / ground.velocity_m_s(ground.medium)),
+        log_velocity_sd=np.sqrt(variance[v]),
+        loss=share @ change[unknowns.loss],
+        loss_covariance=(noise + model)[q, q],
+        noise_share=(np.diag(noise)[v] / variance[v], np.diag(noise)[q] / variance[q]),
+        offset_squared_m2=float(change[-1]),
+        offset_squared_sd_m2=float(np.sqrt(variance[-1])),
+        misfit=_misfit(fit, pairs),
+        even_misfit=even_misfit,
+    )
+
+
+def _misfit(fit: Match, pairs: Sequence[Pair]) -> float:
+    return max(p.misfit_beyond(pair.noise) for p, pair in zip(fit.predictions, pairs, strict=True))
+
+
+def _excess(fit: Match) -> float:
+    return match.coherent_excess(fit.predictions[0])
