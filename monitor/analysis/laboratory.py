@@ -16,7 +16,7 @@ from monitor.analysis.transmission import Echoes, Traces, Unit, layers_of, spect
 from monitor.errors import InputError, SettingsError
 from monitor.estimates import Baseline, Doubt, Findings, Pick
 from monitor.evidence import Plot
-from monitor.gather import Floats, Survey
+from monitor.gather import Floats, Gather, Survey
 from monitor.physics.aligned import MIN_ECHO_SD, Record, strong_band
 from monitor.physics.attenuation import SpectralRatio
 from monitor.physics.measured import jackknife, measured
@@ -87,7 +87,7 @@ def _rough_velocity(site: Site) -> float:
 def _measure(
     survey: Survey, site: Site, bottom_m_s: float, known_share: float, reference_hz: float | None
 ) -> "_Sample":
-    traces = Traces.of(survey.name, survey.gathers, site)
+    traces = Traces.of(survey.name, [_muted(gather, site) for gather in survey.gathers], site)
     reach_s = traces.reach_s(site.laboratory.window_s)
     late = traces.pulses.times_s > traces.pulses.arrival_s[:, None] + reach_s
     energy = np.sum(traces.pulses.samples**2 * late, axis=1)
@@ -124,9 +124,15 @@ def _measure(
         raise InputError(
             f"{survey.name}: no echo from inside each plate stands above the noise. The bottom plate's was "
             f"sought within a factor of {BOTTOM_RANGE} of {time.text(expected.two_way_s[1])} after the "
-            "direct arrival. Check [[layers]], the coupling and the bond between the plates."
+            "direct arrival. Check [[layers]], the coupling and the bond between the plates. If a strong "
+            "event comes before the direct arrival, set laboratory.mute_before_s."
         )
     return _Sample(site, traces, match, arrivals)
+
+
+def _muted(gather: Gather, site: Site) -> Gather:
+    first = int(np.searchsorted(gather.times_s, site.laboratory.mute_before_s or -np.inf))
+    return replace(gather, samples=gather.samples[:, first:], t0_s=gather.t0_s + first * gather.dt_s)
 
 
 def _offsets(traces: Traces) -> Floats:
@@ -280,7 +286,7 @@ class _Sample:
         frequency = Unit.for_(dominant_hz, "Hz")
         yield f"Velocities hold at {Unit.for_(plates.reference_hz, 'Hz').text(plates.reference_hz)}."
         if abs(np.log(plates.two_way_s[0] / plates.two_way_s[1])) < 2 * _DECLARED_SHARE:
-            yield "The plates' echoes are so close that telling them apart may rest on layer 2's velocity_m_s."
+            yield "The echoes are so close that telling them apart may rest on layer 2's velocity_m_s."
         if self.obstacle:
             yield f"The Q scan is not used: {self.obstacle}."
         elif np.isfinite((scan := self.scan).loss):
@@ -305,4 +311,4 @@ class _Sample:
         if density := self.site.layers[1].density_kg_m3:
             top_m_s, bottom_m_s = plates.velocity_m_s
             density *= bottom_m_s / top_m_s * (1 - plates.coefficient) / (1 + plates.coefficient)
-            yield f"If the bond is perfect, the coefficient implies a top plate of {round(density, -1):g} kg/m³."
+            yield f"For a perfect bond, the contrast implies a top plate of {round(density, -1):g} kg/m³."

@@ -30,6 +30,8 @@ GHOST, RATIO, DIRECT = "ghost", "spectral ratio", "direct wave"
 _SPREADING = {"point": 0.5, "line": 0.0}
 # Sources and receivers must lie within this share of the line's length from it, and a source stay as close.
 _STRAIGHT = 0.02
+# A boundary that is off by this share of the middle layer's width puts as much into that layer's velocity.
+_MISPLACED = 0.05
 _NOT_REVERSED = "the event at the middle layer's two-way time does not reverse as a ghost must"
 
 
@@ -189,8 +191,8 @@ def _doubts(layout: _Layout, crossing: Crossing) -> Iterator[Doubt]:
         reason = crossing.events[0].reason or _NOT_REVERSED
         yield Doubt("no-ghost", f"The middle layer's ghost was not identified: {reason}.", 2)
     for side, events in enumerate(crossing.events):
-        # A reflection that is off by more than a quarter of its window starts to be cut.
-        if 2 * abs(events.further_m) * crossing.sides[side].slowness_s_m > crossing.reach_s / 2:
+        wavelength_m = 1 / (crossing.sides[side].slowness_s_m * layout.traces.dominant_hz)
+        if abs(events.further_m) > max(_MISPLACED * float(np.ptp(layout.boundaries_m)), wavelength_m / 4):
             found_m = layout.boundaries_m[side] + events.further_m * (1 - 2 * side)
             message = f"Layer {side + 2} reflects from about {found_m:.4g} m along the line. Check its top_m."
             yield Doubt("misplaced-boundary", message, side + 2)

@@ -22,6 +22,8 @@ from monitor.site import Site
 
 # Default corners, in multiples of the dominant frequency. A broad pulse lies wholly within the flat band.
 _FLAT_BAND, _BELL = (0.1, 2.4), (0.6, 1.8)
+# A window of fewer widths of the pulse cuts it, and so changes its spectrum.
+_LEAST_WIDTHS = 3
 # Too few to hold a pulse and its echoes.
 _MIN_SAMPLES = 64
 # Losing more than this share of the traces is a fault in the equipment.
@@ -51,9 +53,9 @@ class Traces:
         low_hz, high_hz = site.analysis.band_hz or (
             share * dominant_hz for share in (_BELL if bell else _FLAT_BAND)
         )
-        if low_hz >= 0.5 / dt_s:
+        if low_hz >= 0.5 / dt_s or high_hz < 1 / (n_samples * dt_s):
             raise InputError(
-                f"{survey} is sampled every {dt_s:g} s, so it holds nothing in analysis.band_hz. "
+                f"{survey} has {n_samples} samples {dt_s:g} s apart, and so nothing in analysis.band_hz. "
                 "Check the sample interval and the band."
             )
         t0_s = np.concatenate([np.full(gather.n_traces, gather.t0_s) for gather in gathers])
@@ -81,7 +83,15 @@ class Traces:
 
     def reach_s(self, window_s: float | None) -> float:
         """How far an arrival's window reaches either side of it, unless a setting gives its length."""
-        return window_s / 2 if window_s else self.pulses.reach_s(self.dominant_hz)
+        if window_s is None:
+            return self.pulses.reach_s(self.dominant_hz)
+        shortest_s, longest_s = _LEAST_WIDTHS * np.median(self.pulses.width_s), self.pulses.times_s[-1] / 2
+        if not shortest_s <= window_s <= longest_s:
+            raise InputError(
+                f"{self.survey}: window_s must hold the pulse and leave room for echoes. Set it between "
+                f"{shortest_s:.2g} and {longest_s:.2g} s, or remove it."
+            )
+        return window_s / 2
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -43,6 +43,11 @@ class Record:
         """Cut after the window of an arrival with this delay."""
         return replace(self, samples=self.samples[:, : int((delay_s + 2 * self.reach_s) / self.dt_s) + 2])
 
+    def thinned(self, count: int) -> "Record":
+        """This many traces, spread from the first to the last."""
+        kept = np.unique(np.linspace(0, len(self.samples) - 1, count).round().astype(int))
+        return Record(self.samples[kept], self.pulses.select(kept), self.reach_s, self.offset_m[kept])
+
     def window(self, delay_s: Floats | float) -> Floats:
         flat_s = _FLAT_SHARE * self.reach_s
         return window(self.delay_s, delay_s - flat_s, delay_s + flat_s, self.reach_s - flat_s)

@@ -194,7 +194,13 @@ class Arrivals:
         retrieved = weights @ (echoes[plate] * record.direct.conj() + echoes[2] * echoes[1 - plate].conj())
         expected = propagator(record.frequency_hz, plates.two_way_s[plate], loss, plates.reference_hz)
         left, angular = retrieved * expected.conj(), 2 * np.pi * record.frequency_hz
-        return float(plates.two_way_s[plate] - (angular @ left.imag) / (angular**2 @ left.real))
+        late_s = -(angular @ left.imag) / (angular**2 @ left.real)
+        # This is one Newton step from the match, and holds only within a radian of it.
+        return (
+            float(plates.two_way_s[plate] + late_s)
+            if abs(late_s) * 2 * np.pi * record.dominant_hz < 1
+            else np.nan
+        )
 
     def amplitude_spectra(self, weights: Floats, plate: int) -> tuple[Floats, Floats]:
         """Of the direct arrival and a plate's echo. Stacking in phase leaves no floor of noise."""

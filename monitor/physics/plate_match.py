@@ -11,7 +11,7 @@ from scipy import fft, optimize
 
 from monitor.gather import Floats
 from monitor.physics.aligned import Record
-from monitor.physics.attenuation import propagator
+from monitor.physics.attenuation import Complexes, propagator
 from monitor.physics.measured import jackknife
 from monitor.physics.plates import Order, Plates
 
@@ -22,11 +22,17 @@ BOTTOM_RANGE = 1.25
 _NEAR_OFFSET = 0.15
 # Decays that the search tries for each echo, in nepers at the dominant frequency.
 _TRIAL_DECAYS = np.array([0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0])
+# Ratios of the top plate's time to the bottom one's at which strong echoes coincide, and the grid about each:
+# shifts in periods, and coefficients.
+_COINCIDENCES = (1.0, 2.0)
+_TRIAL_SHIFTS = np.linspace(-0.8, 0.8, 21)
+_TRIAL_COEFFICIENTS = (-0.8, -0.5, -0.2, 0.2, 0.5, 0.8)
+_WEAK_POWER = 0.02
 # The search must tell one crest of a ringing pulse from the next, so it interpolates.
 _OVERSAMPLING = 4
 # Pairs of times that are matched, and how many pulse widths apart. Multiples make false ones.
-_CANDIDATES, _CANDIDATES_APART = 6, 2.0
-_TRIAL_STEPS, _FULL_STEPS = 4, 30
+_CANDIDATES, _CANDIDATES_APART = 4, 2.0
+_TRIAL_TRACES, _TRIAL_STEPS, _FULL_STEPS = 6, 4, 30
 # What a record counts for against the expected time. It holds more, but real misfits are not random.
 _INDEPENDENT_SAMPLES = 200
 # Limits on the match: Q above 4, a noisy zero loss, and spreading from a focused beam to a leaking one.
@@ -61,21 +67,22 @@ def match_plates(record: Record, expected: Plates, expected_share: float) -> Mat
     candidates = _candidates(record, expected)
     if not candidates:
         return None
-    common = record.until(max(plates.two_way_s.sum() for plates in candidates))
+    common = record.until(max(plates.two_way_s.sum() for plates in candidates)).thinned(_TRIAL_TRACES)
 
     def badness(fit: tuple[Plates, optimize.OptimizeResult]) -> float:
         surprise = np.log(fit[0].two_way_s[1] / expected.two_way_s[1]) / expected_share
         return float(_INDEPENDENT_SAMPLES / 2 * np.log(fit[1].cost) + np.log1p(surprise**2))
 
     best = min((_fit(common, plates, _TRIAL_STEPS) for plates in candidates), key=badness)[0]
+    record = record.until(best.two_way_s.sum())
+    fits = [_fit(record, best, _FULL_STEPS)]
     # Exchanging the plates' times changes only moveout and spreading, so it takes a full match to tell.
     if abs(np.log(best.two_way_s[0] / expected.two_way_s[1])) < np.log(BOTTOM_RANGE):
         exchanged = replace(
             best, two_way_s=best.two_way_s[::-1], loss=best.loss[::-1], coefficient=-best.coefficient
         )
-        best = min((_fit(common, plates, _FULL_STEPS) for plates in (best, exchanged)), key=badness)[0]
-    record = record.until(best.two_way_s.sum())
-    plates, solution = _fit(record, best, _FULL_STEPS)
+        fits.append(_fit(record, exchanged, _FULL_STEPS))
+    plates, solution = min(fits, key=badness)
 
     by_trace = solution.jac.reshape(len(record.weights), -1, len(solution.x))
     normal = np.einsum("tsi,tsj->tij", by_trace, by_trace)
@@ -84,7 +91,7 @@ def match_plates(record: Record, expected: Plates, expected_share: float) -> Mat
         lambda kept: np.linalg.pinv(np.tensordot(kept, normal, 1)) @ (kept @ gradient), np.ones(len(normal))
     )
     modelled = _modelled(record, plates, _orders(record, plates))
-    return Match(plates, sd * _scales(record, best), record, modelled)
+    return Match(plates, sd * _scales(record, plates), record, modelled)
 
 
 def _candidates(record: Record, expected: Plates) -> list[Plates]:
@@ -115,19 +122,53 @@ def _candidates(record: Record, expected: Plates) -> list[Plates]:
             for index, lag in zip((top, bottom), lags, strict=True)
         )
         score[np.logical_and(*near)] = -1.0
-    return candidates
+    strongest = bottom[0, np.argmax(strength[bottom])]
+    return candidates + [_coinciding(record, expected, ratio, lag_s[strongest]) for ratio in _COINCIDENCES]
+
+
+def _coinciding(record: Record, expected: Plates, ratio: float, bottom_s: float) -> Plates:
+    """The best plates whose times are nearly in this ratio, so that their echoes cannot be picked apart.
+
+    The grid is searched with the series in closed form, in which every round trip spreads as the first does.
+    """
+    cross, power = _near_stack(record, expected.thickness_m.sum())
+    strong = power > _WEAK_POWER * power.max()
+    frequency_hz, cross, power = record.frequency_hz[strong], cross[strong], power[strong]
+    centre = replace(expected, two_way_s=np.array([ratio, 1.0]) * bottom_s)
+    shifts_s = _TRIAL_SHIFTS / record.dominant_hz
+    top_s, bottoms_s = centre.two_way_s[0] + 2 * shifts_s, bottom_s + shifts_s
+    losses = _TRIAL_DECAYS[::2] / (np.pi * record.dominant_hz * centre.two_way_s[0])
+    x = propagator(frequency_hz, top_s[:, None, None, None], losses[:, None, None], expected.reference_hz)
+    y = propagator(frequency_hz, bottoms_s[:, None], 0.0, expected.reference_hz)
+    x, y = (
+        np.complex64(centre.spreading_loss(order)) * trip.astype(np.complex64)
+        for order, trip in (((1, 0), x), ((0, 1), y))
+    )
+    misfit = []
+    for coefficient in _TRIAL_COEFFICIENTS:
+        later = 1 / (1 + coefficient * (x - y) - x * y) - 1
+        misfit.append(np.abs(later) ** 2 @ power - 2 * (later @ cross.conj()).real)
+    best = np.unravel_index(np.argmin(misfit), np.shape(misfit))
+    times_s, loss = np.array([top_s[best[1]], bottoms_s[best[3]]]), np.array([losses[best[2]], 0.0])
+    return replace(expected, two_way_s=times_s, loss=loss, coefficient=_TRIAL_COEFFICIENTS[best[0]])
+
+
+def _near_stack(record: Record, thickness_m: float) -> tuple[Complexes, Floats]:
+    """Near zero offset, the echoes' cross-spectrum with the direct arrival, and that arrival's power."""
+    distance_m = np.abs(record.offset_m)
+    weights = record.weights * (distance_m <= max(_NEAR_OFFSET * thickness_m, np.sort(distance_m)[2]))
+    return weights @ (record.spectra(record.later) * record.direct.conj()), weights @ np.abs(
+        record.direct
+    ) ** 2
 
 
 def _echoes(record: Record, expected: Plates) -> tuple[Floats, Floats, Floats, Floats]:
     """At each lag, the decayed copy of the direct arrival that fits best: its energy, amplitude and t/Q."""
-    distance_m = np.abs(record.offset_m)
-    near = distance_m <= max(_NEAR_OFFSET * expected.thickness_m.sum(), np.sort(distance_m)[2])
-    weights, frequency_hz = record.weights * near, record.frequency_hz
-    cross = weights @ (record.spectra(record.later) * record.direct.conj())
+    (cross, power), frequency_hz = _near_stack(record, expected.thickness_m.sum()), record.frequency_hz
     decay_s = _TRIAL_DECAYS / (np.pi * record.dominant_hz)
     long_s = record.size * record.dt_s  # A whole period of the transform, so that it shifts nothing.
     decayed = propagator(frequency_hz, long_s, decay_s[:, None] / long_s, expected.reference_hz)
-    energy = np.abs(decayed) ** 2 @ (weights @ np.abs(record.direct) ** 2)
+    energy = np.abs(decayed) ** 2 @ power
 
     size = _OVERSAMPLING * record.size
     lag_s = np.arange(0.0, record.delay_s[-1], record.dt_s / _OVERSAMPLING)

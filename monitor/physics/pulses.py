@@ -82,10 +82,16 @@ class Pulses:
         return replace(self, **{name: getattr(self, name)[traces] for name in per_trace})
 
 
+def _without_drift(samples: Floats) -> Floats:
+    ramp = np.linspace(-1.0, 1.0, samples.shape[1])
+    return np.asarray(
+        samples - samples.mean(axis=1, keepdims=True) - np.outer(samples @ ramp, ramp / (ramp @ ramp))
+    )
+
+
 def dominant_frequency(samples: Floats, dt_s: float) -> float:
     """The centre of the strong part of the mean power spectrum, whatever the hum and white noise."""
-    centred = samples - samples.mean(axis=1, keepdims=True)
-    power = np.abs(fft.rfft(centred)) ** 2
+    power = np.abs(fft.rfft(_without_drift(samples))) ** 2
     power = np.sum(power / np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny), axis=0)
     power = ndimage.uniform_filter1d(ndimage.median_filter(power, 7), 7)
     strong = np.where(power >= power.max() / 4, power, 0.0) + np.finfo(float).tiny
@@ -95,9 +101,9 @@ def dominant_frequency(samples: Floats, dt_s: float) -> float:
 def find_pulses(samples: Floats, dt_s: float, t0_s: Floats, band: Band) -> tuple[Pulses, NDArray[np.str_]]:
     """Filter, decimate and normalise traces. Also gives each one's fault: dead, clipped, noisy or ''."""
     step = max(int(1 / (_SAMPLES_PER_SHORTEST_PERIOD * band.high_hz * dt_s)), 1)
-    filtered = band_pass(samples - np.median(samples, axis=1, keepdims=True), dt_s, *band.shape)[:, ::step]
+    filtered = band_pass(_without_drift(samples), dt_s, *band.shape)[:, ::step]
     position, height = first_arrival(filtered)
-    dead = np.ptp(samples, axis=1) == 0
+    dead = (np.ptp(samples, axis=1) == 0) | (height == 0)
     filtered = filtered / np.where(dead, 1.0, height)[:, None]
     heights = envelope(filtered)
     noise = np.quantile(heights, _QUIET_SHARE, axis=1) / _QUIET_LEVEL

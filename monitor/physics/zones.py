@@ -171,16 +171,15 @@ def cut_events(
         delay_s = 2 * side.slowness_s_m * away_m + crossings * middle_s / 2
         return Echo.cut(record, delay_s, fading, 2 * np.outer(away_m, slowness_s_m))
 
-    declared = echo(0.0, 0)
+    slope = 2 * side.slowness_s_m
+    declared = echo(0.0, 0).fanned(0.0, side.slowness_s_m, slope)
     reflection = Reflection(declared, declared.band_hz())
     ratio = reflection.spectral_ratio(reflection.weights)
     if ratio is None or declared.signal_to_noise(ratio.loss) < MIN_ECHO_SD:
         return Events(multiple, reason="no reflection from the boundary stands above the noise")
     further_m, polarity = reflection.lateness(ratio.loss, slowness_s_m)
     further_m = max(further_m, -side.source_m / 2)
-    first, second = (
-        echo(further_m, n).fanned(ratio.loss, side.slowness_s_m, 2 * side.slowness_s_m) for n in (0, 2)
-    )
+    first, second = (echo(further_m, n).fanned(ratio.loss, side.slowness_s_m, slope) for n in (0, 2))
     reflection = replace(reflection, echo=first)
     events = Events(multiple, reflection, further_m=further_m, polarity=polarity)
     if not apart:

@@ -8,6 +8,8 @@ from monitor.site.section import Section
 
 
 class Laboratory(Section):
+    mute_before_s: PositiveFloat | None = None
+    """Samples before this time after the trigger are dropped, such as the pulser's crosstalk."""
     window_s: PositiveFloat | None = None
     """The length of the window that keeps one arrival. By default it follows the direct arrival's length."""
     spectral_ratio_band_hz: tuple[PositiveFloat, PositiveFloat] | None = None
