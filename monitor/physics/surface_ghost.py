@@ -29,6 +29,8 @@ from monitor.physics.receiver_line import Line
 
 _ITERATIONS = 4
 _TRIAL_DELAYS = 201
+# The direct wave's own tail reaches about this share of it, so nothing fainter is taken for an echo.
+_FAINTEST = 0.003
 # Enough to know an error to a sixth.
 _NOISE_DRAWS = 20
 # After alignment the wanted and unwanted waves differ in slope by 2 slownesses. In those units the fan passes
@@ -50,11 +52,13 @@ class Echo:
     spectra: Complexes
     time_s: Floats
     """Its extra time in the receivers' zone, of shape (traces, frequencies)."""
+    lag_s: float
+    """Roughly, its extra time elsewhere."""
 
     @classmethod
-    def cut(cls, record: Record, delay_s: Floats, spreading: Floats, time_s: Floats) -> "Echo":
-        mute = record.window(delay_s) / spreading[:, None]
-        return cls(record, mute, record.spectra(record.samples * mute), time_s)
+    def cut(cls, record: Record, delay_s: Floats, spreading: Floats, time_s: Floats, lag_s: float) -> "Echo":
+        mute = record.window(delay_s + lag_s) / spreading[:, None]
+        return cls(record, mute, record.spectra(record.samples * mute), time_s, lag_s)
 
     @cached_property
     def weights(self) -> Floats:
@@ -89,8 +93,21 @@ class Echo:
         return np.asarray(self.stack(self.weights, loss)[0] * self.expected(loss))
 
     def signal_to_noise(self, loss: float = 0.0) -> float:
-        modelled = self.modelled(loss)
-        return float(self.record.signal_to_noise(modelled, self.spectra - modelled))
+        """Of the best-fitting copy of the direct wave, as a free spectrum would fit noise too.
+
+        It is judged against the scatter and against fresh noise, because the f-k filter hides scatter.
+        """
+        record, (ratio, weight, _) = self.record, self.stack(self.record.weights, loss)
+        delays_s = self.lag_s + record.reach_s * np.linspace(-1.0, 1.0, _TRIAL_DELAYS)
+        turns = np.exp(-2j * np.pi * np.outer(delays_s, record.frequency_hz))
+        amplitudes = turns.conj() @ (ratio * weight) / weight.sum()
+        best = np.argmax(np.abs(amplitudes))
+        if abs(amplitudes[best]) < _FAINTEST:
+            return 0.0
+        copy = amplitudes[best] * turns[best] * self.expected(loss)
+        fresh = self.renoised(np.random.default_rng(0)).spectra
+        departures = np.array([self.spectra - self.modelled(loss), fresh - self.spectra])
+        return float(record.signal_to_noise(copy, departures).min())
 
     def band_hz(self) -> tuple[float, float]:
         """Where the event is strong."""

@@ -168,8 +168,8 @@ def cut_events(
         away_m = record.offset_m + further_m
         outward = velocity_m_s * (side.source_m + further_m + away_m) + crossings * spreading.middle
         fading = (velocity_m_s * (side.source_m - record.offset_m) / outward) ** spreading.power
-        delay_s = 2 * side.slowness_s_m * away_m + crossings * middle_s / 2
-        return Echo.cut(record, delay_s, fading, 2 * np.outer(away_m, slowness_s_m))
+        delay_s = 2 * side.slowness_s_m * away_m
+        return Echo.cut(record, delay_s, fading, 2 * np.outer(away_m, slowness_s_m), crossings * middle_s / 2)
 
     slope = 2 * side.slowness_s_m
     declared = echo(0.0, 0).fanned(0.0, side.slowness_s_m, slope)
@@ -200,5 +200,5 @@ def _multiple(
         return None
     direct = spreading.beyond + spreading.middle + velocity_m_s * record.offset_m
     fading = (direct / (direct + 2 * spreading.middle)) ** spreading.power
-    echo = Echo.cut(record, np.full(len(fading), middle_s), fading, np.zeros(record.direct.shape))
+    echo = Echo.cut(record, np.zeros(len(fading)), fading, np.zeros(record.direct.shape), middle_s)
     return echo.fanned(0.0, side.slowness_s_m, 0.0) if echo.signal_to_noise() > MIN_ECHO_SD else None

@@ -18,6 +18,12 @@ def test_model_error_cancels_as_far_as_the_waveforms_repeat():
     assert unlike.dv_sd_pct == pytest.approx((0.5**2 + 2 * 2**2) ** 0.5)
 
 
+def test_a_stack_of_four_halves_the_shared_noise():
+    repeat = [Reading(1, "ghost", loss=Measured(0.02, 1e-3))]
+    (estimate,), _ = compare("now", repeat, baseline_of(*[repeat] * 4), 1.0)
+    assert (estimate.d_loss_shared_sd, estimate.d_loss_sd) == pytest.approx((0.5, 1.25**0.5))
+
+
 def test_a_stack_whose_surveys_scatter_more_than_their_errors_takes_the_scatter():
     before = baseline_of(*([Reading(1, "ghost", loss=Measured(loss, 1e-5))] for loss in (0.019, 0.021)))
     (estimate,), _ = compare("now", [Reading(1, "ghost", loss=Measured(0.025, 1e-5))], before, 1.0)

@@ -8,9 +8,19 @@ from monitor.errors import InputError, SettingsError
 from monitor.gather import Gather
 from monitor.simulation.slabs import Recording, Slab
 from monitor.simulation.surface_wave import ALUMINIUM, BEYOND_GROOVE, PVC, Blocks, example, simulate
-from tests.analysis.bench import alarming, alone, assert_drawable, by_method, edited, reported, site_of
+from tests.analysis.bench import (
+    alarming,
+    alone,
+    assert_drawable,
+    by_method,
+    edited,
+    fixtures_of,
+    reported,
+    site_of,
+)
 
 SITE = site_of(example())
+surveys, baseline = fixtures_of(example())
 FAULT = Blocks(
     (Slab(260, 300, 1800, 25), Slab(60, 180, 1600, 20), Slab(300, 420, 2000, 40)),
     Recording(25, 20, 2e-3, 1200, 0.08, phase_deg=70),
@@ -25,16 +35,6 @@ FAULT = Blocks(
 def field_site(second_m=260, third_m=320, **tables):
     layers = [{"top_m": top_m} for top_m in (0, second_m, third_m)]
     return site_of(example(), layers=layers, analysis={"reference_frequency_hz": 20}, **tables)
-
-
-@pytest.fixture(scope="module")
-def surveys():
-    return [make() for make in example().surveys[:3]]
-
-
-@pytest.fixture(scope="module")
-def baseline(surveys):
-    return build_baseline(surveys[:1], SITE)
 
 
 def test_the_example_meets_the_figures_of_the_paper(surveys, baseline):
@@ -155,6 +155,17 @@ def test_with_one_boundary_there_is_no_ghost_and_the_other_methods_stand_in():
     assert middle.velocity_m_s == pytest.approx(500, rel=0.03) and middle.ghost_time_s is None
     assert last.q is None and "no reflection" in last.reason
     assert [doubt.code for doubt in findings.doubts] == ["no-ghost"] and not findings.picks
+
+
+def test_noise_is_not_taken_for_a_reflection():
+    uniform = replace(
+        FAULT,
+        zones=tuple(Slab(zone.thickness_m, 300, 1800, 25) for zone in FAULT.zones),
+        spacing_m=2.5,
+        n_receivers=120,
+    )
+    baseline = build_baseline([simulate(uniform, day) for day in range(6)], field_site())
+    assert not [key for key in baseline.arrays if key.startswith("loss")]
 
 
 def test_an_echo_that_keeps_its_sign_along_the_line_is_no_ghost():
