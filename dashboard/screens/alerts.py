@@ -46,10 +46,11 @@ def show_alert(alert: AlertRow, everything: list[AlertRow]) -> None:
     with here.store.reading() as tx:
         events, messages = alerts.list_events(tx, alert.id), alerts.list_deliveries(tx, alert.id)
         history = views.history(tx, here.site, layer=alert.layer) if alert.quantity != "data" else None
-    show("banner", alert_tables.summary(alert))
+    history = None if history is None else history[history.reported]
+    show("banner", alert_tables.summary(alert, history))
     show_form(alert)
     if history is not None and not history.empty:
-        figure = time_lapse.time_lapse(history[history.reported], here.site, everything)
+        figure = time_lapse.time_lapse(history, here.site, everything)
         chart(figure, f"{here.folder} alert {alert.id}", "The layer against date", leads_to_evidence=True)
     show("heading", "History")
     show("table", alert_tables.trail(events))

@@ -1,7 +1,10 @@
 """All that one survey showed, and where it came from."""
 
+from collections.abc import Sequence
+
 import streamlit as st
 
+from monitor.estimates import Findings
 from monitor.evidence import Plot
 from monitor.presentation import frame, layer_tables, survey_tables, widgets
 from monitor.presentation.figures import evidence
@@ -9,20 +12,40 @@ from monitor.presentation.markup import Banner, Cell
 from monitor.presentation.widgets import chart, show
 from monitor.store import runs, surveys, views
 
+ESTIMATES, PICKS, PROVENANCE = "Estimates", "Events picked", "Notes and provenance"
 
-def show_plots(heading: str, plots: list[Plot], run_id: int) -> None:
-    show("heading", heading)
-    for index, plot in enumerate(plots):
-        if index % 2 == 0:
-            columns = st.columns(2, gap="medium")
-        with columns[index % 2], st.container(gap="xsmall"):
-            show("title", plot.title)
-            chart(
-                evidence.draw(plot),
-                f"{run_id} {heading} {index} {plot.key}",
-                f"Plot {index + 1} of its section",
-            )
-            show("caption", plot.caption)
+
+def show_plots(plots: Sequence[Plot], run_id: int) -> None:
+    for row in evidence.in_rows(plots):
+        for plot, column in zip(row, st.columns(len(row), gap="medium"), strict=True):
+            with column, st.container(gap="xsmall"):
+                show("title", plot.title)
+                chart(evidence.draw(plot), f"{run_id} {plots.index(plot)} {plot.key}", "A plot of evidence")
+                show("caption", plot.caption)
+
+
+def show_estimates(findings: Findings, layer: int | None) -> None:
+    show("table", layer_tables.methods(findings, layer))
+    show("caption", "Errors are one standard deviation. The reported estimate is exported and alerted on.")
+
+
+def show_findings(findings: Findings, plots: Sequence[Plot], layer: int | None, run_id: int) -> bool:
+    """One layer's estimates are few, and stay above the plots. Returns whether provenance is wanted."""
+    sections, picks = evidence.by_section(plots, layer), layer_tables.picks(findings, layer)
+    if layer:
+        show_estimates(findings, layer)
+    labels = [*([] if layer else [ESTIMATES]), *sections, *([PICKS] if picks.rows else []), PROVENANCE]
+    tab = widgets.tabs(labels, "evidence-tab")
+    if tab in sections:
+        show_plots(sections[tab], run_id)
+    elif tab == ESTIMATES:
+        show_estimates(findings, layer)
+    elif tab == PICKS:
+        show("table", picks)
+    elif findings.notes:
+        show("heading", "Notes on the processing")
+        show("bullets", findings.notes)
+    return tab == PROVENANCE
 
 
 def show_page(here: frame.OpenSite) -> None:
@@ -40,14 +63,13 @@ def show_page(here: frame.OpenSite) -> None:
     controls = st.container(horizontal=True)
     with controls:
         name = widgets.choice("Survey", "survey", options, width=420)
+    st.query_params["survey"] = name  # The reader stays on this survey when a later one arrives.
 
     with here.store.reading() as tx:
         survey = surveys.get(tx, name)
         history = views.runs_of(tx, survey)
-        earlier = (
-            run.id for run in history if run.outcome == "done" and str(run.id) == st.query_params.get("run")
-        )
-        run_id = next(earlier, survey.run_id)
+        done = {str(run.id): run.id for run in history if run.outcome == "done"}
+        run_id = done.get(st.query_params.get("run", ""), survey.run_id)
         findings = runs.load_findings(tx, run_id) if run_id else None
         plots = runs.load_plots(tx, run_id) if run_id else ()
         origin = runs.provenance(tx, run_id or history[0].id) if history else None
@@ -59,19 +81,8 @@ def show_page(here: frame.OpenSite) -> None:
         with controls:
             layer = widgets.layer_choice({item.number: item.name for item in findings.layers})
         show("facts", survey_tables.key_facts(survey, origin))
-        show("heading", "Estimates by every method")
-        show("table", layer_tables.methods(findings, layer))
-        show(
-            "caption", "Errors are one standard deviation. The reported estimate is exported and alerted on."
-        )
-        for heading, group in evidence.by_section(plots, layer).items():
-            show_plots(heading, group, run_id)
-        if (picks := layer_tables.picks(findings, layer)).rows:
-            show("heading", "Events picked")
-            show("table", picks)
-        if findings.notes:
-            show("heading", "Notes on the processing")
-            show("bullets", findings.notes)
+        if not show_findings(findings, plots, layer, run_id):
+            return
     if origin:
         show("heading", "Provenance")
         show("table", survey_tables.provenance(origin))

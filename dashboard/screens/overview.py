@@ -27,7 +27,10 @@ if alerts:
         show("caption", f"These are the latest of {len(alerts):,}. The page of alerts has them all.")
 if latest and results:
     show("heading", f"Layers in the latest survey, {latest.name}")
-    show("table", layer_tables.layers(results, alerts, baseline=latest.name in standing.status.baseline))
+    show(
+        "table",
+        layer_tables.layers(results, alerts, here.site, baseline=latest.name in standing.status.baseline),
+    )
     show("caption", f"{layer_tables.LAYERS_CAPTION} Click a number for its evidence.")
 
 rows = []

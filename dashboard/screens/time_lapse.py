@@ -51,4 +51,6 @@ else:
         history, here.site, alerts, absolute=scale == "Absolute", injection=injection
     )
     chart(figure, key, "Velocity and attenuation against date", leads_to_evidence=True)
+    if scale == "Absolute":
+        show("caption", time_lapse.ABSOLUTE_CAPTION)
     show("caption", f"{time_lapse.CAPTION} Drag to zoom, and click a point for its evidence.")

@@ -2,9 +2,11 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
+import pandas as pd
+
 from monitor.presentation.markup import Banner, Cell, Level, Table, link
 from monitor.presentation.status import worst
-from monitor.presentation.wording import MISSING, SUBJECTS, sentence, when
+from monitor.presentation.wording import MISSING, SUBJECTS, listed, sentence, when
 from monitor.store.tables import AlertEventRow, AlertRow, DeliveryRow
 from monitor.store.views import Period
 
@@ -76,17 +78,31 @@ def episodes(alerts: Sequence[AlertRow], deliveries: Mapping[int, Mapping[str, i
     return Table(headings if deliveries is None else [*headings, "Messages"], rows)
 
 
-def summary(alert: AlertRow) -> Banner:
+def _peak_survey(alert: AlertRow, history: pd.DataFrame | None) -> str | None:
+    """A drift's peak is a mean, which no one survey has."""
+    if history is None:
+        return None
+    names = history.survey[history["dv_pct" if alert.quantity == "velocity" else "d_loss"] == alert.peak]
+    return next((str(name) for name in names[history["at"] >= alert.opened_at]), None)
+
+
+def summary(alert: AlertRow, history: pd.DataFrame | None) -> Banner:
+    """`history` holds the reported estimates of the alert's layer, if it is about a change."""
     level: Level = "ok" if alert.state == "resolved" else worst([alert])
     state = _state(alert)
     lines = [Cell(sentence(alert.message))]
-    for words, survey in (("first", alert.survey), ("latest", alert.last_survey)):
-        if survey and not (words == "latest" and survey == alert.survey):
-            lines.append(
-                Cell(
-                    f"Evidence in the {words} survey that showed it, {survey}", link=_evidence(alert, survey)
-                )
-            )
+    roles: dict[str, list[str]] = {}
+    for role, survey in (
+        ("first", alert.survey),
+        ("largest", _peak_survey(alert, history)),
+        ("latest", alert.last_survey),
+    ):
+        if survey:
+            roles.setdefault(survey, []).append(role)
+    for survey, played in roles.items():
+        lines.append(
+            Cell(f"Evidence in {survey}, its {listed(played)} showing", link=_evidence(alert, survey))
+        )
     headline = f"Alert {alert.id}: {SUBJECTS[alert.quantity]}, {alert.severity}, {state.text.lower()}"
     return Banner(level, headline, lines)
 

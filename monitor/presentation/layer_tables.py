@@ -7,6 +7,7 @@ from monitor.presentation import wording
 from monitor.presentation.markup import Cell, Table, link
 from monitor.presentation.status import beyond_limit, detection_limit, worst
 from monitor.presentation.wording import MISSING, QUANTITIES, Quantity, known, layer_label, measured, number
+from monitor.site import Site
 from monitor.store.exports import Record
 from monitor.store.tables import AlertRow
 
@@ -14,21 +15,28 @@ LAYERS_CAPTION = (
     "Changes are against the baseline, with one standard deviation. The detection limit is the smallest "
     "change that this one survey would alert on."
 )
+_FAINT_SHARE = 0.2
+"""A ghost is often so weak above its layer that its sign there says nothing."""
 _PICKS = {"ghost": "Ghost", "multi-layer ghost": "Ghost of several layers", "reflection": "Reflection"}
 
 
-def layers(results: Sequence[Record], alerts: Sequence[AlertRow], *, baseline: bool) -> Table:
+def layers(results: Sequence[Record], alerts: Sequence[AlertRow], site: Site, *, baseline: bool) -> Table:
     """The reported estimate of each layer. Every number leads to its evidence."""
     unit, scale = wording.length_unit(max(row["bottom_m"] or row["top_m"] or 0 for row in results))
-    headings = ["Layer", f"Depth ({unit})", "Finding", *(q.change_label for q in QUANTITIES)]
+    headings = [
+        "Layer",
+        f"{wording.position_name(site.kind)} ({unit})",
+        "Finding",
+        *(q.change_label for q in QUANTITIES),
+    ]
     rows = []
     for row in results:
         evidence = link("evidence", survey=row["survey"], layer=row["layer"])
         top, bottom = (number(row[end] and row[end] * scale) for end in ("top_m", "bottom_m"))
         cells = [
             Cell(layer_label(row["layer"], row["layer_name"]), link=link("time_lapse", layer=row["layer"])),
-            Cell(f"{top} to {bottom}" if known(row["bottom_m"]) else f"below {top}"),
-            _finding(row, [a for a in alerts if a.layer == row["layer"] and a.quantity != "data"], baseline),
+            Cell(f"{top} to {bottom}" if known(row["bottom_m"]) else f"from {top}"),
+            _finding(row, [a for a in alerts if a.layer == row["layer"]], baseline),
             *(_change(row, quantity, evidence) for quantity in QUANTITIES),
         ]
         for quantity in QUANTITIES:
@@ -40,10 +48,10 @@ def layers(results: Sequence[Record], alerts: Sequence[AlertRow], *, baseline: b
 
 def _finding(row: Record, alerts: Sequence[AlertRow], baseline: bool) -> Cell:
     stale = "stale" if row["stale"] else None
-    if alerts:
-        first = min(alerts, key=lambda alert: alert.opened_at)
+    if changes := [alert for alert in alerts if alert.quantity != "data"]:
+        first = min(changes, key=lambda alert: alert.opened_at)
         since = f"since {first.opened_at:%Y-%m-%d}{', stale' if stale else ''}"
-        return Cell("Changed", since, link("alerts", alert=first.id), worst(alerts))
+        return Cell("Changed", since, link("alerts", alert=first.id), worst(changes))
     if baseline:
         return Cell("Baseline", stale)
     if any(beyond_limit(row, quantity) for quantity in QUANTITIES):
@@ -51,9 +59,11 @@ def _finding(row: Record, alerts: Sequence[AlertRow], baseline: bool) -> Cell:
     seen = [q.noun for q in QUANTITIES if known(row[q.change]) and known(row[q.change_sd])]
     if not seen:
         return Cell("Not measured", stale, level="unsure")
+    if alerts:
+        return Cell("In doubt", "a data alert stands", link("alerts", alert=alerts[-1].id), "unsure")
     if stale:
         return Cell("Stale", level="unsure")
-    return Cell("No change detected", f"in {seen[0]}" if len(seen) == 1 else None, level="ok")
+    return Cell("Within limits", f"in {seen[0]} alone" if len(seen) == 1 else None, level="ok")
 
 
 def _change(row: Record, quantity: Quantity, evidence: str) -> Cell:
@@ -88,12 +98,12 @@ def methods(findings: Findings, layer: int | None = None) -> Table:
         ],
     }
     filled = {heading: texts for heading, texts in columns.items() if set(texts) != {MISSING}}
-    rows = []
+    rows: list[list[Cell | str]] = []
     for index, estimate in enumerate(chosen):
         first = index == 0 or chosen[index - 1].layer != estimate.layer
         rows.append(
             [
-                Cell(layer_label(estimate.layer, names.get(estimate.layer)) if first else ""),
+                layer_label(estimate.layer, names.get(estimate.layer)) if first else "",
                 Cell(
                     f"{estimate.method} (reported)" if estimate.reported else estimate.method,
                     estimate.reason and wording.sentence(estimate.reason),
@@ -102,6 +112,14 @@ def methods(findings: Findings, layer: int | None = None) -> Table:
             ]
         )
     return Table(["Layer", "Method", *filled], rows)
+
+
+def _polarity(above: float | None, below: float | None) -> str:
+    if above is None or not below:
+        return MISSING
+    if above * below < 0:
+        return "reverses"
+    return "faint above" if abs(above) < _FAINT_SHARE * abs(below) else "keeps its sign"
 
 
 def picks(findings: Findings, layer: int | None = None) -> Table:
@@ -116,9 +134,8 @@ def picks(findings: Findings, layer: int | None = None) -> Table:
                 number(pick.time_s * scale),
                 _PICKS.get(pick.kind, pick.kind),
                 " to ".join(map(str, sorted({pick.first_layer, pick.last_layer}))),
-                number(above, 2),
-                number(below, 2),
-                MISSING if not (above and below) else "reverses" if above * below < 0 else "keeps its sign",
+                *(number(amplitude and round(amplitude, 4), 2) for amplitude in (above, below)),
+                _polarity(above, below),
             ]
         )
     amplitudes = [f"Amplitude {side} (zero lag = 1)" for side in ("above", "below")]

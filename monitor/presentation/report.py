@@ -51,7 +51,9 @@ def build_report(store: Store, folder: Path, site: Site, period: Period) -> str:
 
         sections: dict[str, list[Block]] = {}
         if last:
-            sections[f"Layers in the last survey, {last.name}"] = _layers(last, results, episodes, baseline)
+            sections[f"Layers in the last survey, {last.name}"] = _layers(
+                results, episodes, site, last.name in baseline
+            )
             sections["Change through the period"] = _changes(history, folder, site, episodes)
         sections["Alerts"] = _alerts(tx, episodes)
         sections["Surveys"] = _surveys(received)
@@ -117,12 +119,12 @@ def summarise(
 
 
 def _layers(
-    last: SurveyRow, results: Sequence[exports.Record], episodes: Sequence[AlertRow], baseline: Sequence[str]
+    results: Sequence[exports.Record], episodes: Sequence[AlertRow], site: Site, baseline: bool
 ) -> list[Block]:
     moment = results[0]["acquired_at"]
     ended = [a for a in episodes if a.withdrawn or (a.resolved_at and a.resolved_at <= moment)]
     then = [alert for alert in episodes if alert.opened_at <= moment and alert not in ended]
-    table = layer_tables.layers(results, then, baseline=last.name in baseline)
+    table = layer_tables.layers(results, then, site, baseline=baseline)
     return [("table", table), ("caption", layer_tables.LAYERS_CAPTION)]
 
 
@@ -187,6 +189,8 @@ def _evidence(tx: Transaction, survey: SurveyRow) -> dict[str, list[Block]]:
         blocks += [("title", "Notes on the processing"), ("bullets", findings.notes)]
     sections = {f"Evidence from the last survey, {survey.name}": blocks}
     for heading, plots in evidence.by_section(runs.load_plots(tx, survey.run_id)).items():
-        drawings = [_drawing(evidence.draw(plot), plot.caption, plot.title) for plot in plots]
-        sections[f"Evidence: {heading}"] = [("drawings", drawings)]
+        sections[f"Evidence: {heading}"] = [
+            ("drawings", [_drawing(evidence.draw(plot), plot.caption, plot.title) for plot in row])
+            for row in evidence.in_rows(plots)
+        ]
     return sections | {"Provenance of the last survey": [("table", survey_tables.provenance(origin))]}

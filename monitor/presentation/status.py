@@ -11,7 +11,7 @@ from monitor.presentation import wording
 from monitor.presentation.markup import Banner, Cell, Level, link
 from monitor.presentation.wording import QUANTITIES, count, known, layer_label, listed, sentence, when
 from monitor.site import Site
-from monitor.store import heartbeats, surveys, views
+from monitor.store import surveys, views
 from monitor.store.database import Transaction
 from monitor.store.exports import Record
 from monitor.store.status import Status, read_status
@@ -65,11 +65,11 @@ def assess(standing: Standing, site: Site, folder: Path) -> Banner:
     if not any(known(row[quantity.change]) for row in status.results for quantity in QUANTITIES):
         return Banner("unsure", f"No layer could be measured in the survey of {moment}.", [*doubts, *gaps])
     if doubts:
-        headline = f"No change had been detected by {moment}, but the site needs attention."
+        headline = f"No layer was in alert at {moment}, but the site needs attention."
         return Banner("unsure", headline, [*doubts, *gaps])
     if gaps:
-        return Banner("ok", f"No change had been detected by {moment} in what could be measured.", gaps)
-    return Banner("ok", f"All is well: no change had been detected in any layer by {moment}.")
+        return Banner("ok", f"All that could be measured was within its limits at {moment}.", gaps)
+    return Banner("ok", f"All is well: every layer was within its limits at {moment}.")
 
 
 def worst(alerts: Sequence[AlertRow]) -> Level:
@@ -143,12 +143,10 @@ def _waiting(status: Status, doubts: list[Cell], folder: Path) -> Banner:
 def _doubts(standing: Standing, site: Site, folder: Path) -> Iterator[Cell]:
     """Reasons why the absence of an alert may not mean the absence of a change."""
     status = standing.status
-    faults = status.faults
-    if not heartbeats.is_alive(status.daemon):
-        faults = faults[1:]
+    if not status.daemon_is_running:
         advice = f"Start it with `ghostmon run {folder}`."
         yield Cell("No daemon is running, so new surveys are not analysed.", advice=advice)
-    for fault in faults:
+    for fault in status.problems:
         yield Cell(sentence(fault), advice="The daemon's log says more.")
     if standing.stale:
         yield Cell(
@@ -220,7 +218,7 @@ def vital_signs(standing: Standing) -> dict[str, Cell]:
 
     if daemon is None:
         health = Cell("Not running", level="critical")
-    elif heartbeats.is_alive(daemon):
+    elif status.daemon_is_running:
         beat = f"heartbeat {wording.age(daemon.beat_at, now)}"
         health = (
             Cell("In trouble", beat, level="warning") if daemon.problem else Cell("Running", beat, level="ok")

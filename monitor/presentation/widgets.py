@@ -1,6 +1,7 @@
 """Streamlit elements that the pages share. Users' text never reaches one that renders Markdown."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 from urllib.parse import urlencode
@@ -56,7 +57,7 @@ def choice(
 ) -> str:
     """A drop-down list that is kept in the page's address, so that links and bookmarks can set it.
 
-    `options` maps each value to its label, the default first. The choice holds when new options arrive.
+    `options` maps each value to its label, the default first.
     With `alone`, a new choice clears the rest of the address.
     """
     key = f"choice-{parameter}"
@@ -68,10 +69,15 @@ def choice(
 
     wanted = st.query_params.get(parameter, "")
     st.session_state[key] = chosen = wanted if wanted in options else next(iter(options))
-    if chosen and wanted != chosen:
-        st.query_params[parameter] = chosen
     st.selectbox(label, list(options), format_func=options.__getitem__, key=key, on_change=remember, **style)
     return chosen
+
+
+def tabs(labels: Sequence[str], key: str) -> str:
+    """Which of these tabs is open. Only that one need be drawn."""
+    literal = [re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", label) for label in labels]  # Tabs read Markdown.
+    shown = st.tabs(literal, key=key, on_change="rerun")
+    return next((label for label, tab in zip(labels, shown, strict=True) if tab.open), labels[0])
 
 
 def layer_choice(names: Mapping[int, str | None], *, allow_all: bool = True) -> int | None:

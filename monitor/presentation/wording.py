@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from typing import TypeGuard
 
 from monitor.site.alerts import Change
+from monitor.site.model import Kind
 from monitor.store.views import Period
 
 MISSING = "–"
@@ -95,6 +96,11 @@ def change(quantity: Quantity, value: float, sd: float | None) -> str:
 def length_unit(deepest_m: float) -> tuple[str, float]:
     """A unit that suits a well or a laboratory sample, and how many of it make a metre."""
     return ("mm", 1e3) if 0 < deepest_m < 1 else ("m", 1.0)
+
+
+def position_name(kind: Kind) -> str:
+    """What a layer's top and bottom measure. A surface wave crosses layers that lie side by side."""
+    return "Distance" if kind == "surface-wave" else "Depth"
 
 
 def time_unit(longest_s: float) -> tuple[str, float]:

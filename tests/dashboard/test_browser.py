@@ -4,13 +4,15 @@ import csv
 
 import pytest
 
+from monitor.formats import write_segy
 from monitor.presentation.report import build_report
 from monitor.presentation.serving.access import OIDC_VARIABLES, PASSWORD_VARIABLE
 from monitor.presentation.serving.passwords import hash_password
+from monitor.simulation.storage_site import example
 from monitor.store.views import ALL_TIME
 from tests.daemon.yard import Yard
 from tests.dashboard.provider import CLIENT_ID, oidc_provider
-from tests.dashboard.serving import dashboard, go_to, settle
+from tests.dashboard.serving import dashboard, ghostmon, go_to, settle
 from tests.presentation.sites import MARKUP, tell_story
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -24,8 +26,16 @@ def live(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def url(browser, story, awkward, live):
-    with dashboard(story.folder, awkward.folder, live.folder) as address:
+def simulated(tmp_path_factory):
+    """The demo's site, with an empty inbox."""
+    site = Yard(tmp_path_factory.mktemp("simulated") / "simulated")
+    (site.folder / "site.toml").write_text(example().site_toml + "\n[daemon]\nsettle_s = 0.2\n")
+    return site
+
+
+@pytest.fixture(scope="module")
+def url(browser, story, awkward, live, simulated):
+    with dashboard(story.folder, awkward.folder, live.folder, simulated.folder) as address:
         yield address
 
 
@@ -45,7 +55,9 @@ def test_every_page_shows_the_site(page, url, tmp_path):
     expect(page.locator(".legendtext", has_text="Store (layer 3)")).to_be_visible()
 
     go_to(page, "Survey evidence")
+    page.get_by_role("tab", name="Gather").click()
     expect(page.locator(".heatmaplayer image")).to_have_count(1)
+    page.get_by_role("tab", name="Notes and provenance").click()
     expect(page.get_by_text("SHA-256")).to_be_visible()
 
     go_to(page, "Alerts")
@@ -85,10 +97,17 @@ def test_a_point_or_a_number_leads_to_its_evidence(page, url):
     )
     expect(page.locator(".gm-facts")).to_contain_text("2025-01-06 06:00")
 
+    page.go_back()
+    expect(points).to_have_count(7)
+    go_to(page, "Overview")
+    click_middle(page, page.locator(".subplot.x2y2 .point").first)  # The map draws its largest change first.
+    expect(page.locator(".gm-facts")).to_contain_text("Compared with")
+    assert "survey=s06&layer=3" in page.url
+
     go_to(page, "Overview")
     page.get_by_role("link", name="+4.50 ± 0.20", exact=True).click()
     expect(page).to_have_url(f"{url}/evidence?survey=s06&layer=3&site=north-pad")
-    expect(page.get_by_role("heading", name="Estimates by every method")).to_be_visible()
+    expect(page.get_by_role("tab", name="Gather")).to_be_visible()
 
 
 def test_a_new_survey_appears_and_its_alert_is_acknowledged(page, url, live):
@@ -98,7 +117,7 @@ def test_a_new_survey_appears_and_its_alert_is_acknowledged(page, url, live):
     headline = page.locator(".gm-headline")
     expect(headline).to_have_text("This site has no records yet.")
     with live.daemon():
-        expect(headline).to_contain_text("No change had been detected by 2025-01-02 06:00 UTC")
+        expect(headline).to_contain_text("No layer was in alert at 2025-01-02 06:00 UTC")
         live.drop("leak", 2, dv=-0.5)
         expect(headline).to_have_text("1 layer changed: Store (layer 3) since 2025-01-03.")
 
@@ -107,7 +126,7 @@ def test_a_new_survey_appears_and_its_alert_is_acknowledged(page, url, live):
         page.get_by_label("Your name").fill("Night shift")
         page.get_by_label("Note").fill("Checked the <b>wellhead</b>")
         live.drop("later", 3, dv=-0.6)  # A refresh must not cost the operator what was typed.
-        expect(page.get_by_text("latest survey that showed it, later")).to_be_visible()
+        expect(page.get_by_text("Evidence in later, its largest and latest showing")).to_be_visible()
         page.get_by_role("button", name="Acknowledge").click()
         expect(page.get_by_role("row").filter(has_text="Night shift")).to_contain_text("the <b>wellhead</b>")
     (alert,) = live.table("alerts")
@@ -116,6 +135,32 @@ def test_a_new_survey_appears_and_its_alert_is_acknowledged(page, url, live):
 
     page.get_by_role("link", name="All alerts").click()
     expect(page.get_by_role("row").filter(has_text="Alert 1")).to_contain_text("Acknowledged")
+
+
+def test_a_file_dropped_beside_the_real_daemon_reaches_the_database_the_alerts_and_the_dashboard(
+    page, url, simulated
+):
+    def drop(number):
+        survey = example().surveys[number - 1]()
+        write_segy(simulated.inbox / f"{survey.name}.sgy", survey.gathers, survey.acquired_at)
+        return survey
+
+    page.goto(f"{url}/?site=simulated")
+    headline = page.locator(".gm-headline")
+    with ghostmon("run", simulated.folder):
+        drop(1)
+        expect(headline).to_contain_text("The baseline is ready")
+        monitor = drop(14)
+        expect(headline).to_have_text(
+            f"1 layer changed: Reservoir (layer 5) since {monitor.acquired_at:%Y-%m-%d}."
+        )
+        expect(page.locator(".gm-facts")).to_contain_text("Running")
+    assert simulated.states()[monitor.name] == "done"
+    assert (monitor.name, "velocity", "critical", "open") in simulated.episodes()
+
+    page.get_by_role("link", name="Reservoir (layer 5): velocity down").click()
+    page.get_by_role("tab", name="Autocorrelations").click()
+    expect(page.locator(".heatmaplayer image")).to_have_count(1)
 
 
 def assert_text_stayed_text(page):
@@ -130,9 +175,11 @@ def test_names_and_notes_stay_text_on_every_page(page, url):
     expect(page.locator(".gm-headline")).to_contain_text(MARKUP)
     settle(page)
     assert_text_stayed_text(page)
-    for title in ("Time lapse", "Survey evidence", "Surveys", "Alerts"):
+    for title in ("Time lapse", "Surveys", "Alerts", "Survey evidence"):
         go_to(page, title)
         assert_text_stayed_text(page)
+    page.get_by_role("tab", name=MARKUP).click()
+    expect(page.locator(".legendtext")).to_have_text(MARKUP)
     page.get_by_role("combobox", name="Layer").click()
     expect(page.get_by_role("option").last).to_contain_text(MARKUP)
     assert_text_stayed_text(page)

@@ -8,10 +8,12 @@ from datetime import date
 import pytest
 from streamlit.testing.v1 import AppTest
 
+from monitor.daemon.service import serve
 from monitor.presentation.serving import server
 from monitor.presentation.serving.access import Access
 from monitor.store import alerts, queue
-from tests.daemon.yard import Yard
+from tests.daemon.yard import ThreadPool, Yard
+from tests.presentation.sites import Awkward
 
 PAGES = ["overview", "time_lapse", "evidence", "alerts", "surveys", "reports"]
 
@@ -71,12 +73,21 @@ def test_a_layer_that_cannot_be_measured_is_shown_with_its_reason(awkward):
     assert "Depth (mm)" in shown and "No receiver lies in it" in shown
 
 
+def test_a_layer_under_a_data_alert_is_not_called_within_limits(yard):
+    yard.drop_series([0, 0])
+    serve([yard.folder], ThreadPool(), once=True, chain=Awkward())
+    shown = text(visit("overview", yard))
+    assert (shown.count("In doubt"), shown.count("Within limits")) == (1, 1)
+
+
 def test_the_evidence_page_filters_by_layer_and_shows_doubts_picks_and_notes(awkward):
     app = visit("evidence", awkward)
-    assert len(app.get("plotly_chart")) == 2
-    assert all(words in text(app) for words in ("1 doubt about this survey", "Events picked", "Notes on the"))
+    assert len(app.tabs) == 5 and "1 doubt about this survey" in text(app) and "Cap (layer 1)" in text(app)
+    for tab, shown in (("Events picked", "100 Ghost 2"), ("Notes and provenance", "Notes on the processing")):
+        app.session_state["evidence-tab"] = tab
+        assert shown in text(app.run())
     app.selectbox("choice-layer").select("1").run()
-    assert len(app.get("plotly_chart")) == 1 and "Events picked" not in text(app)
+    assert [tab.label for tab in app.tabs] == ["Gather", "Notes and provenance"]
     assert "no survey named gone" in text(visit("evidence", awkward, survey="gone"))
 
 

@@ -91,6 +91,11 @@ def test_a_layer_that_cannot_be_measured_is_hatched_and_gives_its_reason(awkward
     assert np.diff(figure.layout.yaxis.tickvals).min() >= 30
 
 
+def test_a_surface_waves_layers_lie_along_the_line(awkward):
+    site = awkward.site.model_copy(update={"kind": "surface-wave"})
+    assert section(history(awkward), site).layout.yaxis.title.text == "Distance (mm)"
+
+
 def test_the_map_is_centred_on_zero_and_shows_a_leak_beside_a_large_change(story):
     figure = section(history(story), story.site)
     assert (figure.layout.coloraxis.cmin, figure.layout.coloraxis.cmax) == (-1, 1)
@@ -140,6 +145,26 @@ def test_an_image_keeps_its_orientation_and_its_zero():
     upright, level = figure.layout.shapes
     assert (upright.x0, upright.x1, level.y0, level.y1) == (15, 15, 1, 1)
     assert notes(figure) == ["top", "ghost"]
+
+
+def test_a_rejected_trace_beyond_the_image_is_still_in_view():
+    image = Image(np.array([10.0, 20.0]), np.array([0.0, 1.0]), np.zeros((2, 2)))
+    rejected = Curve("Rejected", np.array([30.0]), np.array([0.0]), "warning", points=True)
+    assert evidence.draw(plot(image=image, curves=(rejected,))).layout.xaxis.range == (5, 35)
+
+
+def test_labels_of_close_marks_do_not_cover_one_another():
+    line = np.linspace(0, 1, 5)
+    marks = (
+        Mark("a", y=0.5),
+        Mark("b", y=0.51),
+        Mark("c", y=0.8),
+        Mark("one", 0.2, 0.9),
+        Mark("two", 0.21, 0.9),
+    )
+    figure = evidence.draw(plot(curves=(Curve("", line, line),), marks=marks))
+    assert notes(figure) == ["a, b", "c", "one", "two"]
+    assert figure.layout.annotations[2].ay != figure.layout.annotations[3].ay
 
 
 def test_curves_of_one_name_share_a_colour_and_a_legend_entry():

@@ -49,7 +49,7 @@ def test_a_change_that_came_and_went_is_reported_but_not_in_the_last_survey(yard
     yard.run()
     text = text_of(yard, ALL_TIME)
     assert "1 layer changed" in text and "Resolved" in text
-    assert text.count("No change detected") == 3
+    assert text.count("Within limits") == 3
     assert "No alert stood" in text_of(yard, january(5, 5))
 
 

@@ -18,7 +18,7 @@ LEFT, RIGHT = (0.0, 0.465), (0.535, 1.0)
 # ISO dates on one line, to the precision that the spacing of the ticks calls for.
 DATES = {
     "type": "date",
-    "nticks": 8,
+    "nticks": 7,
     "tickangle": 0,
     "tickformatstops": [
         {"dtickrange": [None, 59_999], "value": "%H:%M:%S\n%Y-%m-%d"},
@@ -29,7 +29,14 @@ DATES = {
     ],
 }
 
-_AXIS = {"gridcolor": GRID, "zeroline": False, "showline": True, "linecolor": GRID, "automargin": True}
+_AXIS = {
+    "gridcolor": GRID,
+    "zeroline": False,
+    "showline": True,
+    "linecolor": GRID,
+    "automargin": True,
+    "ticklabelstandoff": 3,
+}
 
 
 class Canvas:

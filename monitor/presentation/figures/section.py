@@ -16,11 +16,11 @@ from monitor.presentation.figures.style import CLEAR, GREY, faded, plain
 from monitor.presentation.wording import QUANTITIES, Quantity, known, measured, number
 from monitor.site import Site
 
-COLOURED_FROM_SIGMAS = 2
+COLOURED_FROM_SIGMAS = 3
 """A poorly measured layer would otherwise be the most colourful."""
 CAPTION = (
     "Orange is slower or more attenuating, as gas makes rock; blue is the reverse. The scale is stretched "
-    "near zero to show small changes beside large ones. Grey is within two standard deviations of no "
+    "near zero to show small changes beside large ones. Grey is within three standard deviations of no "
     "change, and hatching is not measured. Thin layers are drawn thicker than they are."
 )
 
@@ -38,8 +38,8 @@ _SCALE = [
     (0.53, faded(_WARM, 0.16)),
     (1, _WARM),
 ]
-_NOW = ((0.0, 0.105), (0.11, 0.215))
-_MAPS = ((0.245, 0.61), (0.635, 1.0))
+_NOW = ((0.0, 0.115), (0.12, 0.225))
+_MAPS = ((0.25, 0.612), (0.638, 1.0))
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,8 @@ class _Colouring:
 def section(history: pd.DataFrame, site: Site) -> go.Figure:
     """`history` holds reported estimates, and is not empty."""
     latest = latest_layers(history)
-    spans, ticks = _depth_scale(latest)
+    position = wording.position_name(site.kind)
+    spans, ticks = _depth_scale(latest, position)
     height_px = max(270, round(spans.to_numpy().max()))
     names_px = 7 * min(latest.layer_name.str.len().max() + 3, _NAME_CHARACTERS)
     canvas = Canvas(height_px, top_px=26, bottom_px=118, left_px=names_px + 64)
@@ -120,7 +121,7 @@ def section(history: pd.DataFrame, site: Site) -> go.Figure:
         panel = canvas.panel(
             dates | linked | {"title": DATE_LABEL}, depth | {"showticklabels": False}, _MAPS[index]
         )
-        panel.title(f"{noun} change by depth and date")
+        panel.title(f"{noun} change by {position.lower()} and date")
         largest = rows.assign(size=rows.colour.abs()).sort_values("size", ascending=False, kind="stable")
         cells = largest.drop_duplicates(["start", "layer"])
         _cells(panel, cells, quantity, axis)
@@ -136,7 +137,7 @@ def _rounded_up(size: float) -> float:
     return math.ceil(size / step) * step
 
 
-def _depth_scale(layers: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _depth_scale(layers: pd.DataFrame, position: str) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Where each layer is drawn, in pixels from the top, and the ticks that give its true depths."""
     edges_m: Floats = np.unique(pd.concat([layers.top_m, layers.bottom_m]).dropna())
     thickness_m = np.diff(edges_m)
@@ -147,7 +148,7 @@ def _depth_scale(layers: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:
     unit, scale = wording.length_unit(edges_m[-1])
     ticks = {"tickvals": edges_px[: len(edges_m)], "ticktext": [number(edge * scale) for edge in edges_m]}
     spans = pd.DataFrame({"upper": upper, "lower": lower}, index=layers.layer)
-    return spans, ticks | {"title": f"Depth ({unit})"}
+    return spans, ticks | {"title": f"{position} ({unit})"}
 
 
 def _with_slots(history: pd.DataFrame) -> pd.DataFrame:
@@ -202,8 +203,10 @@ def _column(panel: Panel, latest: pd.DataFrame, quantity: Quantity, axis: str) -
     for row in latest.to_dict("records"):
         value = row[quantity.change]
         text = measured(value, row[quantity.change_sd], signed=True) if known(value) else "not measured"
-        font = {"size": 13} | ({"color": "white"} if abs(row["colour"]) > 0.75 else {})
-        panel.note(text, y=(row["upper"] + row["lower"]) / 2, yref=panel.y, font=font)
+        look: dict[str, Any] = {"font": {"size": 13}}
+        if abs(row["colour"]) > 0.1:  # No one ink can be read on every shade in both themes.
+            look = {"font": {"size": 13, "color": "#111111"}, "bgcolor": "rgba(255,255,255,0.8)"}
+        panel.note(text, y=(row["upper"] + row["lower"]) / 2, yref=panel.y, **look)
 
 
 def _name_layers(panel: Panel, latest: pd.DataFrame) -> None:

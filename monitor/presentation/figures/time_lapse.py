@@ -30,9 +30,12 @@ from monitor.store.tables import AlertRow
 
 BAND_SIGMAS = 2
 CAPTION = (
-    "Bands are two standard deviations either way. A survey alerts beyond the detection limit, which is the "
-    "threshold or a multiple of the error bar, whichever is larger. Hollow points are stale. A long series "
-    "is thinned to its highest and lowest points."
+    "Bands and bars are two standard deviations either way. A survey alerts beyond the detection limit, "
+    "which is the threshold or a multiple of the error bar, whichever is larger. Hollow points are stale. A "
+    "long series is thinned to its highest and lowest points."
+)
+ABSOLUTE_CAPTION = (
+    "An absolute value's band includes errors that every survey shares, which cancel in a change."
 )
 
 _MAX_INJECTION_ROWS = 4
@@ -209,7 +212,7 @@ def _estimates(panel: Panel, rows: pd.DataFrame, scale: _Scale, name: str, index
             "visible": not crowded,
             "thickness": 1,
             "width": 0,
-            "color": faded(colour, 0.7),
+            "color": faded(colour, 0.7 if band else 0.35),
         },
         mode="lines+markers",
         line={"color": colour, "width": 1 if crowded or not band else 1.6},
