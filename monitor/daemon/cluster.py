@@ -43,7 +43,7 @@ class ClusterPool:
             raise SettingsError(
                 "--scheduler needs ghostmon's extra `cluster`, which is not installed"
             ) from None
-        logging.getLogger("distributed").setLevel(logging.ERROR)
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # What matters comes back as an outcome.
         self.slots, self._address, self._dask = slots, address, distributed
         self._client: Any = None
         self._lock = threading.Lock()

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC
+from functools import partial
 from pathlib import Path
 
 from apscheduler.executors.pool import ThreadPoolExecutor
@@ -19,13 +20,15 @@ from monitor.daemon.pool import Pool
 from monitor.daemon.station import Context, Station
 from monitor.errors import GhostmonError, SettingsError
 from monitor.site import Site, load_site
+from monitor.site.daemon import Daemon
 from monitor.store.database import close_connections
 from monitor.store.engine import UnavailableError, database_url
 
 TICK_S = 0.2
 """The longest that the loop sleeps. Events and finished tasks wake it sooner."""
-BEAT_CHECK_S = 0.25
-DELIVERY_S = 1.0
+BEATS_PER_LEASE = 4
+LONGEST_BEAT_S = 10.0
+DELIVERY_S = 2.0
 LONGEST_RETRY_S = 10.0
 ONCE_PATIENCE_S = 30.0
 """A daemon waits out an outage however long it lasts. A single pass has someone waiting on it."""
@@ -42,6 +45,8 @@ class _Post:
     folder: Path
     site: Site
     station: Station | None = None
+    scheduled: Daemon | None = None
+    """The settings by which its recurring jobs were timed."""
     failures: int = 0
     retry_at: float = 0.0
     hindered_since: float | None = None
@@ -65,7 +70,7 @@ def serve(
         cleanup.callback(pool.close)
         posts = _load(folders)
         cleanup.callback(_close, posts)
-        with _schedule(posts, stop) as scheduler:
+        with _scheduler() as scheduler:
             while not stop.is_set():
                 woken.clear()
                 for post in posts:
@@ -75,8 +80,8 @@ def serve(
                     break
                 woken.wait(TICK_S)
         if once:
-            for post in posts:
-                _deliver(post, stop)
+            for station in filter(None, (post.station for post in posts)):
+                _deliver(station, stop)
 
 
 def _load(folders: Sequence[Path]) -> list[_Post]:
@@ -123,19 +128,14 @@ def _step(post: _Post, context: Context, scheduler: BackgroundScheduler) -> None
         return
     with _surviving(post, context):
         station = post.station = post.station or Station(post.folder, post.site, context)
+        if post.scheduled != station.site.daemon:
+            _schedule(scheduler, post, station, context.stop)
         if post.outage:
             station.review_soon()  # That writes, so it shows whether the outage is really over.
         station.step()
         if post.outage:
             log.info("working again", extra={"site": post.site.name})
         post.outage, post.failures, station.outage = None, 0, None
-
-        name, interval_s = f"rescan {post.folder}", station.site.daemon.rescan_s
-        if interval_s != post.site.daemon.rescan_s or not scheduler.get_job(name):
-            scheduler.add_job(
-                station.review_soon, "interval", seconds=interval_s, id=name, replace_existing=True
-            )
-        post.site = station.site
 
 
 def _fill(posts: list[_Post], context: Context) -> None:
@@ -167,7 +167,7 @@ def _is_finished(post: _Post, context: Context) -> bool:
 
 
 @contextmanager
-def _schedule(posts: list[_Post], stop: threading.Event) -> Iterator[BackgroundScheduler]:
+def _scheduler() -> Iterator[BackgroundScheduler]:
     # It would warn each time that a slow delivery makes it skip the next, which is as intended.
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     # A slow mail server has threads of its own, and can never hold up a heartbeat.
@@ -175,9 +175,6 @@ def _schedule(posts: list[_Post], stop: threading.Event) -> Iterator[BackgroundS
     scheduler = BackgroundScheduler(
         timezone=UTC, executors=executors, job_defaults={"misfire_grace_time": None}
     )
-    for post in posts:
-        scheduler.add_job(_beat, "interval", [post], seconds=BEAT_CHECK_S)
-        scheduler.add_job(_deliver, "interval", [post, stop], seconds=DELIVERY_S, executor="delivery")
     scheduler.start()
     try:
         yield scheduler
@@ -185,13 +182,23 @@ def _schedule(posts: list[_Post], stop: threading.Event) -> Iterator[BackgroundS
         scheduler.shutdown()
 
 
-def _beat(post: _Post) -> None:
-    if post.station and time.monotonic() - post.station.progress_at < STUCK_S:
+def _schedule(scheduler: BackgroundScheduler, post: _Post, station: Station, stop: threading.Event) -> None:
+    settings = post.scheduled = station.site.daemon
+    every = partial(scheduler.add_job, trigger="interval", replace_existing=True)
+    beat_s = min(settings.lease_s / BEATS_PER_LEASE, LONGEST_BEAT_S)
+    every(station.review_soon, seconds=settings.rescan_s, id=f"rescan {post.folder}")
+    every(_beat, args=[station], seconds=beat_s, id=f"beat {post.folder}")
+    every(
+        _deliver, args=[station, stop], seconds=DELIVERY_S, id=f"deliver {post.folder}", executor="delivery"
+    )
+
+
+def _beat(station: Station) -> None:
+    if time.monotonic() - station.progress_at < STUCK_S:
         with suppress(UnavailableError):  # The loop reports outages.
-            post.station.beat()
+            station.beat()
 
 
-def _deliver(post: _Post, stop: threading.Event) -> None:
-    if post.station:
-        with suppress(UnavailableError):
-            deliver_due(post.station.store, post.station.site, stop)
+def _deliver(station: Station, stop: threading.Event) -> None:
+    with suppress(UnavailableError):
+        deliver_due(station.store, station.site, stop)

@@ -28,8 +28,9 @@ from monitor.store.database import Store, open_store
 from monitor.store.engine import UnavailableError
 from monitor.store.tables import SurveyRow
 
-QUEUE_POLL_S = 0.5
-"""Between looks at the queue for work that others have put there or left there."""
+BUSY_POLL_S = 0.5
+IDLE_POLL_S = 5.0
+"""Between looks at the queue for work that has fallen due, or that others have put there or left there."""
 HOLD_S = 60.0
 HOLD_DURATIONS = 3
 """A result waits for earlier surveys for the longer of these, the second in multiples of its own duration.
@@ -38,7 +39,6 @@ HELD_PER_SLOT = 4
 """Results in memory, beyond which only the surveys that they wait for are started."""
 FOUNDING_WAIT_S = 20.0
 """How long the choice of a first baseline waits for files that are still arriving."""
-MAX_HEARTBEAT_S = 10.0
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +86,7 @@ class Station:
         self._settings_problem: str | None = None
         self._founding_deadline: float | None = None
         self._has_work = True
-        self._poll_at = self._beat_at = 0.0
+        self._poll_at = 0.0
         self._review_due = False
         self.no_worker: str | None = None
         self.outage: str | None = None
@@ -199,7 +199,7 @@ class Station:
                 commit.reclaim(tx, self.site, dead, held)
         for daemon_id in dead:
             self._presence.forget(daemon_id)
-        self._poll_at = time.monotonic() + QUEUE_POLL_S
+        self._poll_at = time.monotonic() + (BUSY_POLL_S if self._has_work else IDLE_POLL_S)
 
     def start_job(self) -> bool:
         """Give the pool one job, if there is one to give."""
@@ -215,6 +215,7 @@ class Station:
                 self.review_soon()
         if claimed is None:
             self._has_work = False
+            self._poll_at = min(self._poll_at, time.monotonic() + BUSY_POLL_S)
             return False
         token, task = claimed
         self._flights[token] = _Flight(task, self._context.pool.submit(task))
@@ -277,13 +278,12 @@ class Station:
             self._context.on_survey(survey.name, survey.state)
 
     def beat(self) -> None:
-        """Renew the heartbeat and the leases, if that is due. It runs beside the loop, which may be busy."""
+        """Renew the heartbeat and the leases. It runs beside the loop, which may be busy."""
         lease_s = self.site.daemon.lease_s
-        if self._settings_id is not None and time.monotonic() >= self._beat_at:
+        if self._settings_id is not None:
             with self.store.writing() as tx:
                 heartbeats.beat(tx, self._context.daemon_id, lease_s, self.problem)
                 queue.renew(tx, list(self._flights), lease_s)
-            self._beat_at = time.monotonic() + min(lease_s / 4, MAX_HEARTBEAT_S)
 
     def close(self) -> None:
         """Hand back unfinished jobs, for the next daemon to start on at once."""

@@ -17,7 +17,7 @@ from sqlalchemy.orm import Session
 from monitor.errors import GhostmonError
 from monitor.site import Site
 from monitor.store import schema
-from monitor.store.engine import database_url, describe, explained, make_engine, sqlite_file
+from monitor.store.engine import UnavailableError, database_url, describe, explained, make_engine, sqlite_file
 from monitor.store.tables import SiteRow
 
 _engines: dict[URL, Engine] = {}
@@ -53,22 +53,38 @@ class Store:
 
     engine: Engine
     site_id: int
+    inode: int | None
+    """Of the SQLite file that was opened."""
+
+    def _check_file(self) -> None:
+        """SQLite would go on writing to a file that has been deleted, and all of that would be lost."""
+        if _inode(self.engine.url) != self.inode:
+            raise UnavailableError(
+                f"{describe(self.engine.url)} was moved or replaced while in use; put it back, or restart"
+            )
 
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
         """A snapshot, which neither waits for writers nor holds them up."""
+        self._check_file()
         with explained(self.engine.url), Session(self.engine) as session:
             yield Transaction(session, self.site_id)
 
     @contextmanager
     def writing(self) -> Iterator[Transaction]:
         """Commits on leaving, or not at all. A site has one writer at a time, across every process."""
+        self._check_file()
         with _writing(self.engine) as session:
             tx = Transaction(session, self.site_id)
             tx.site = session.get_one(SiteRow, self.site_id, with_for_update=True)
             yield tx
         for action in tx.after_commit:
             action()
+
+
+def _inode(url: URL) -> int | None:
+    file = sqlite_file(url)
+    return file.stat().st_ino if file and file.exists() else None
 
 
 @contextmanager
@@ -112,10 +128,10 @@ def open_store(folder: Path, site: Site, *, create: bool = False) -> Store:
                 )
             row = _find_site(session, site)
     if create and (row is None or row.name != site.name):
-        return Store(engine, _enter_site(engine, site))
+        return Store(engine, _enter_site(engine, site), _inode(url))
     if row is None:
         raise nothing_yet
-    return Store(engine, row.id)
+    return Store(engine, row.id, _inode(url))
 
 
 def _find_site(session: Session, site: Site) -> SiteRow | None:

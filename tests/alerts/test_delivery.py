@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 from monitor.alerts import delivery
 from monitor.cli import app
+from monitor.daemon import service
 from monitor.store import outbox
 from tests.daemon.yard import eventually, free_port
 
@@ -78,6 +79,7 @@ def mail_url(port):
 def direct_and_quick(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(delivery, "FIRST_RETRY_S", 0.1)
+    monkeypatch.setattr(service, "DELIVERY_S", 0.2)
 
 
 def test_a_mail_server_that_is_down_for_a_while_gets_everything_and_holds_up_no_other(any_yard, monkeypatch):

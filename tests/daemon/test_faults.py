@@ -328,6 +328,18 @@ def test_a_database_that_is_down_at_the_start_holds_up_no_other_site(postgres, t
         daemon.join()
 
 
+def test_a_database_that_is_moved_away_is_not_written_to_until_it_is_back(yard, caplog):
+    database, away = yard.folder / "ghostmon.db", yard.folder / "away"
+    yard.drop("base", 0)
+    with yard.daemon():
+        yard.wait_for("base")
+        database.rename(away)
+        yard.drop("leak", 1, dv=-1)
+        eventually(lambda: any("moved or replaced" in getattr(line, "reason", "") for line in caplog.records))
+        away.replace(database)
+        yard.wait_for("leak")
+
+
 def test_a_lost_database_is_made_again_from_the_inbox(yard):
     yard.drop_series([0, -1])
     yard.run()
