@@ -75,3 +75,5 @@ class Survey:
     acquired_at: datetime
     gathers: tuple[Gather, ...]
     time_source: TimeSource = "headers"
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading it."""

@@ -5,6 +5,7 @@ two functions of `Chain`.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from typing import Protocol, cast
 
@@ -39,4 +40,5 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
 
     Raises `InputError` if the survey is of no use.
     """
-    return _chain(site).analyse(survey, site, baseline)
+    findings = _chain(site).analyse(survey, site, baseline)
+    return replace(findings, notes=(*survey.notes, *findings.notes))

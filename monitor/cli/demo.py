@@ -58,7 +58,7 @@ def demo(
 
 
 def _lay_out(folder: Path, site_toml: str) -> None:
-    """Simulated surveys must never reach a real site's inbox, so only an empty folder or this demo will do."""
+    """Simulated surveys must never reach a real site's inbox, so the folder is empty or this demo's."""
     settings = folder / "site.toml"
     try:
         if not (settings.is_file() and settings.read_bytes() == site_toml.encode()):

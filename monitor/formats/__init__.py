@@ -6,6 +6,6 @@ the same for all formats: choose the traces, place them, sort them into gathers,
 
 from monitor.formats.names import is_sidecar, survey_name
 from monitor.formats.segy.writer import write_segy
-from monitor.formats.survey import read_survey
+from monitor.formats.survey import open_survey, read_survey
 
-__all__ = ["is_sidecar", "read_survey", "survey_name", "write_segy"]
+__all__ = ["is_sidecar", "open_survey", "read_survey", "survey_name", "write_segy"]

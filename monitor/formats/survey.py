@@ -10,6 +10,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.formats.detection import read_record
+from monitor.formats.names import survey_name
 from monitor.formats.placing import place
 from monitor.formats.record import NotTracesError, Record, UnsettledError
 from monitor.formats.selection import choose_traces, make_gathers
@@ -90,6 +91,7 @@ def read_survey(
     gathers: list[Gather] = []
     times: list[Dated] = []
     doubts: list[InputError] = []
+    notes: list[str] = []
     for file, record, settings in _join_stations(_read_files(name, files, site)):
         with naming(file):
             gathers += gathers_of(file, record, settings.reading, site)
@@ -97,10 +99,26 @@ def read_survey(
                 times += filter(None, [file_time(file, record, settings)])
             except UnsettledError as error:
                 doubts.append(InputError(f"{file}: {error}"))
+        notes += (f"{file}: {note}" for note in record.account.notes)
     if times:
-        return Survey(name, min(times).moment, tuple(gathers), min(times).source)
+        return Survey(name, min(times).moment, tuple(gathers), min(times).source, tuple(notes))
     if doubts:
         raise doubts[0]
     if modified_at is None:
         raise InputError(f"{name}: states no time. Put a date in its name, or acquired_at in a sidecar")
-    return Survey(name, modified_at.astimezone(UTC), tuple(gathers), "modification time")
+    return Survey(name, modified_at.astimezone(UTC), tuple(gathers), "modification time", tuple(notes))
+
+
+def open_survey(path: str | Path, site: Site) -> Survey:
+    """Read a folder, or a file with its sidecars, as the daemon would from an inbox. Raises `InputError`."""
+    path = Path(path).absolute()
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder")
+    name = path.name if path.is_dir() else survey_name(path.name)
+    found = (
+        path.rglob("[!.]*")
+        if path.is_dir()
+        else (p for p in path.parent.iterdir() if survey_name(p.name) == name)
+    )
+    files = {file.relative_to(path.parent).as_posix(): file for file in sorted(found) if file.is_file()}
+    return read_survey(name, files, site, datetime.fromtimestamp(path.stat().st_mtime, UTC))

@@ -1,4 +1,4 @@
-"""Direct arrivals along a well: their times, and the interval velocities and spectral ratios that they give."""
+"""Direct arrivals along a well: their times, interval velocities and spectral ratios."""
 
 from dataclasses import dataclass
 
@@ -44,7 +44,7 @@ def pick(samples: Floats, dt_s: float, dominant_hz: float, position_m: Floats) -
     reach, half = round(0.5 * period) + 1, round(period)
     offsets = np.arange(-half - reach, half + reach + 1)
     taper = window(np.arange(-half, half + 1.0), -half / 2, half / 2, half / 2)
-    rows, polarity = np.arange(len(samples)), np.ones(len(samples))
+    rows = np.arange(len(samples))
     for _ in range(3):
         centre = np.rint(guide).astype(int)
         cuts = analytic[rows[:, None], np.clip(centre[:, None] + offsets, 0, height.shape[1] - 1)]
@@ -52,7 +52,8 @@ def pick(samples: Floats, dt_s: float, dominant_hz: float, position_m: Floats) -
         cuts = cuts / (np.linalg.norm(cuts, axis=2, keepdims=True) + 1e-30)
         pilot = np.linalg.svd(cuts[:, reach], full_matrices=False)[2][0]
         match = cuts @ pilot.conj()
-        # The envelope says where the wavelet is. Its phase there, against the neighbours', gives the polarity.
+        # The envelope says where the wavelet is. Its phase there, against the neighbours', gives the
+        # polarity.
         lag, _ = peak(np.abs(match))
         there = match[rows, np.rint(lag).astype(int)] * np.exp(2j * np.pi * (lag - np.rint(lag)) / period)
         polarity = _polarity(there)

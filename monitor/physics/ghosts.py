@@ -18,7 +18,7 @@ _MASK_PERIODS = 0.6
 
 
 def whitened_autocorrelations(spectra: Complexes, frequency_hz: Floats, lag_s: Floats) -> Floats:
-    """Autocorrelations that are 1 at zero lag and share one short wavelet, whatever the source and the loss."""
+    """Autocorrelations that are 1 at zero lag and share one short wavelet, whatever the source and loss."""
     power = np.abs(spectra).astype(float) ** 2
     # A polynomial of low degree follows the wavelet's spectrum and leaves the ripple of every event.
     basis = np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, len(frequency_hz)), 4)

@@ -11,8 +11,9 @@ _MIN_STEP = 0.03
 _THINNEST_PERIODS = 0.25
 # A top must lower χ² by this much. Bedding alone does so at about one place in 100,000.
 _MIN_CHI_SQUARED = 23.0
-# For ln velocity, and for ln density less its share of that: the least scatter from bed to bed that is allowed
-# for, and how far each may wander in one period of travel without a top. Free trace gains leave density loose.
+# For ln velocity, and for ln density less its share of that: the least scatter from bed to bed that is
+# allowed for, and how far each may wander in one period of travel without a top. Free trace gains leave
+# density loose.
 _MIN_BEDDING = (0.008, 0.008)
 _WANDER = (0.008, 0.025)
 GARDNER_EXPONENT = 0.25
@@ -22,8 +23,8 @@ def find_tops(beds: Medium, period_s: float, from_m: float, to_m: float) -> Floa
     """Depths at which velocity or density steps by more than the bedding explains.
 
     The beds are about equally thick in time. Their impedances come from the inclined events: each reflection,
-    traced down the well, meets the direct arrival at the depth that caused it. Steps are added one at a time, by
-    generalised least squares against a gradient, scatter from bed to bed, and a slow wander.
+    traced down the well, meets the direct arrival at the depth that caused it. Steps are added one at a time,
+    by generalised least squares against a gradient, scatter from bed to bed, and a slow wander.
     """
     seen = slice(int(beds.bed_at(np.array([from_m]))[0]), int(beds.bed_at(np.array([to_m]))[0]) + 1)
     top_m, periods = beds.top_m[seen], beds.one_way_time_s(beds.top_m[seen]) / period_s
@@ -44,9 +45,8 @@ def find_tops(beds: Medium, period_s: float, from_m: float, to_m: float) -> Floa
             known = np.linalg.qr(columns[:, [0, -2, *chosen]])[0]
             left = columns - known @ (known.T @ columns)
             total += (left[:, -1] @ left[:, :-2]) ** 2 / (np.sum(left[:, :-2] ** 2, axis=0) + 1e-6)
-        return total * np.all(
-            np.abs(periods[:, None] - periods[[0, -1, *chosen]]) > _THINNEST_PERIODS, axis=1
-        )
+        apart = np.abs(periods[:, None] - periods[[0, -1, *chosen]]).min(axis=1)
+        return np.where(apart > _THINNEST_PERIODS, total, 0.0)
 
     chosen: list[int] = []
     while (gain := gains(chosen)).max() > _MIN_CHI_SQUARED:
@@ -68,7 +68,7 @@ def _bedding(profile: Floats) -> float:
 
 
 def weakest_top(layers: Medium, period_s: float) -> int | None:
-    """The top, of uniform layers, that least deserves its place: too faint, or the fainter side of a sliver."""
+    """The top that least deserves its place, if any: one too faint, or the fainter side of a sliver."""
     profiles = np.log([layers.velocity_m_s * layers.density_kg_m3, layers.velocity_m_s])
     step = np.abs(np.diff(profiles)).max(axis=0)
     time_s = layers.one_way_time_s(layers.top_m)[1:]

@@ -40,7 +40,7 @@ class Panel:
     delay_sd_s: float = 0.0
     """The scatter of timing errors between traces."""
     unexplained: Complexes | None = None
-    """What the baseline recorded beyond its model's response. It is added to the response, so that it cancels."""
+    """What the baseline recorded beyond its model. It is added to the response, so that it cancels."""
     unexplained_at_s: Floats | None = None
     """The modelled time of the direct arrival in `unexplained`, which moves with that arrival."""
 
@@ -131,13 +131,14 @@ class Prediction:
         omega, power = self.panel.omega.real, _power(self.weighted)
         along, information = self.weighted.conj() * self.residual, power @ omega**2
         delay_s = self.delay_s - along.imag @ omega / information
-        # Differences ignore the smooth trends that a wrong velocity leaves.
-        jitter = np.mean(np.diff(delay_s) ** 2) / 2
+        # A wrong velocity leaves a trend with a few kinks, which this measure passes over.
+        jitter = (1.4826 * np.median(np.abs(np.diff(delay_s, 2)))) ** 2 / 6
         # A tilt of the amplitude spectrum meets the same noise as a delay, and no timing error.
         tilt = omega - (power @ omega / power.sum(axis=1))[:, None]
         score = np.sum(along.real * tilt, axis=1) / np.sqrt(np.sum(power * tilt**2, axis=1))
         noise = np.mean(1 / information) * np.mean(np.diff(score) ** 2) / 2
-        return float(np.sqrt(jitter)) if jitter > _SCORE_LIMIT * noise else 0.0
+        at_random = jitter > max(_SCORE_LIMIT * noise, np.var(delay_s) / 5)
+        return float(np.sqrt(jitter)) if at_random else 0.0
 
     def remove_nuisance(self, columns: Complexes) -> Floats:
         """Take from weighted derivatives, in place, what source, gains and delays would absorb.

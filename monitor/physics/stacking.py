@@ -1,6 +1,7 @@
 """Stack repeats of a shot whose trigger times, source spectra and trace gains differ."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,23 +19,32 @@ _SHARED_TRACES = 3
 _MIN_LIKENESS = 0.3
 
 
+class Stack(NamedTuple):
+    samples: Floats
+    stations: NDArray[np.intp]
+    misfires: int
+    """How many shots were left out."""
+    staged: bool
+    """Whether some shots share no receivers, as when a tool is moved, and so keep their trigger errors."""
+
+
 def stack_shots(
     shots: Sequence[Floats], stations: Sequence[NDArray[np.intp]], period_samples: float
-) -> tuple[Floats, NDArray[np.intp], int]:
-    """The stack, its stations in ascending order, and how many shots were left out as misfires.
+) -> Stack:
+    """`stations` numbers the receiver of each trace, in ascending order.
 
-    `stations` numbers the receiver of each trace. The cleanest shot leads. Each of the others is shaped to
+    The cleanest shot leads. Each of the others is shaped to
     the stack by one short filter and a gain for each trace, and weighted by its noise.
     """
     if len(shots) == 1:
-        return shots[0], stations[0], 0
+        return Stack(shots[0], stations[0], 0, False)
     length = max(shot.shape[1] for shot in shots)
     size = fft.next_fast_len(2 * length, real=True)
     every = np.unique(np.concatenate(stations))
     total, weight = np.zeros((len(every), size // 2 + 1), complex), np.zeros(len(every))
     noises = [np.maximum(noise_rms(shot), 1e-4 * np.abs(shot).max(axis=1)) for shot in shots]
     quality = [np.median(np.abs(shot).max(axis=1) / noise) for shot, noise in zip(shots, noises, strict=True)]
-    misfires = 0
+    misfires, staged = 0, False
     for i in np.argsort(quality)[::-1]:
         rows, spectra, noise = np.searchsorted(every, stations[i]), fft.rfft(shots[i], size), noises[i]
         shared = weight[rows] > 0
@@ -53,11 +63,13 @@ def stack_shots(
             )
             spectra *= gain[:, None]
             noise = np.maximum(noise_rms(fft.irfft(spectra, size)[:, :length]), 0.5 * np.abs(gain) * noise)
+        else:
+            staged = bool(weight.any())
         total[rows] += spectra / noise[:, None] ** 2
         weight[rows] += 1 / noise**2
     used = weight > 0
     stack = fft.irfft(total[used] / weight[used, None], size)[:, :length]
-    return stack.astype(np.float32), every[used], misfires
+    return Stack(stack.astype(np.float32), every[used], misfires, staged)
 
 
 def _unit(spectra: NDArray[np.complex128]) -> NDArray[np.complex128]:

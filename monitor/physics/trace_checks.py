@@ -1,6 +1,7 @@
 """Find and mend bad traces, and measure the band that a gather holds. Rows are traces."""
 
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -125,8 +126,8 @@ def resample(samples: Floats, dt_s: float, new_dt_s: float) -> Floats:
     return np.asarray(resampled[:, : int(samples.shape[1] / ratio)] * np.float32(new_size / size))
 
 
-def nrms_pct(first: Floats, second: Floats) -> Floats:
-    """Normalised rms difference of each pair of traces (Kragh and Christie 2002), from 0 to 200.
+def nrms_pct(first: NDArray[Any], second: NDArray[Any]) -> Floats:
+    """Normalised rms difference of each pair of traces or spectra (Kragh and Christie 2002), up to 200.
 
     >>> nrms_pct(np.array([[1.0, -1.0]]), np.array([[-1.0, 1.0]]))
     array([200.])

@@ -121,7 +121,7 @@ class Wavefield:
         late_s: float = 0.0,
         phase_deg: float = 0.0,
     ) -> Gather:
-        """A shot, with uneven trace gains. `noise` is rms against each trace's peak; `dt_s` must divide 0.2 s."""
+        """Gains are uneven, `noise` is rms against each trace's peak, and `dt_s` must divide 0.2 s."""
         size = round(2 * np.pi / (self.omega[1].real * dt_s))
         delay_s = 1.5 / self.peak_hz + late_s
         source = ricker_spectrum(self.omega / (2 * np.pi), peak_ratio * self.peak_hz, delay_s, phase_deg)

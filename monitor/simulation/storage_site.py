@@ -34,8 +34,8 @@ _INJECTION_STARTS, _LEAK_STARTS = 8, 19
 
 _STORY = (
     "A CO2 store, surveyed every fortnight from one source into a vertical and a horizontal well. The near "
-    f"surface changes with the seasons. Injection starts at survey {_INJECTION_STARTS}, and slows the reservoir "
-    f"by up to 6%. From survey {_LEAK_STARTS}, a little gas leaks into the aquifer above the seal."
+    f"surface changes with the seasons. Injection starts at survey {_INJECTION_STARTS}, and slows the "
+    f"reservoir by up to 6%. From survey {_LEAK_STARTS}, gas leaks into the aquifer above the seal."
 )
 _SITE_TOML = (
     'name = "demo-co2-store"\n'

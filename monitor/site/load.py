@@ -18,11 +18,12 @@ MAX_NAMED_BYTES = 256 * 2**20
 """Room for a LAS file of a hundred curves over a deep well."""
 
 
-def load_site(folder: Path) -> Site:
+def load_site(folder: str | Path) -> Site:
     """Read `site.toml` in this folder, and the tables that it names.
 
     Raises `SettingsError`, naming the key at fault.
     """
+    folder = Path(folder)
     path = folder / "site.toml"
     if not path.exists():
         advice = "Name the site's folder" if folder.is_file() else f"`ghostmon init {folder}` writes one"

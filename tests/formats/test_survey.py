@@ -2,10 +2,12 @@
 
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 
 from monitor.errors import InputError
-from monitor.formats import is_sidecar, survey_name
+from monitor.formats import is_sidecar, open_survey, survey_name
+from monitor.site import Site
 from tests.formats.files import CLOCK, DEPTHS_M, SAMPLES, TIME, csv, npy, read, read_one, segy
 
 UNDATED = segy(headers=dict.fromkeys(CLOCK, 0))
@@ -151,3 +153,17 @@ def test_a_laboratory_receiver_is_at_the_origin_unless_placed(tmp_path):
     assert not read_one(
         tmp_path, csv(SAMPLES[:1], 2e-8), kind="laboratory", source_m=(0, 0, 0)
     ).offset_m.any()
+
+
+def test_open_survey_takes_a_file_with_its_sidecar_or_a_folder_and_keeps_what_was_assumed(tmp_path):
+    (tmp_path / "june").mkdir()
+    for name in ("may.npy", "june/a.npy", "june/b.npy"):
+        np.save(tmp_path / name, np.random.default_rng(0).standard_normal((3, 50)))
+    (tmp_path / "may.toml").write_text('acquired_at = "2026-05-01T00:00:00Z"\n')
+    site = Site(name="here", input={"sample_interval_s": 0.002, "receivers": [10, 20, 30]})
+    may, june = open_survey(tmp_path / "may.npy", site), open_survey(str(tmp_path / "june"), site)
+    assert (may.name, may.time_source, len(may.gathers)) == ("may", "sidecar", 1)
+    assert (june.name, june.time_source, len(june.gathers)) == ("june", "modification time", 2)
+    assert any(note.startswith("may.npy: Each row") for note in may.notes)
+    with pytest.raises(InputError, match="no such file"):
+        open_survey(tmp_path / "july.npy", site)

@@ -1,4 +1,4 @@
-"""A source at the surface and receivers in a vertical well, a horizontal well or both (Draganov et al. 2013)."""
+"""A surface source, and receivers in a vertical well, a horizontal one or both (Draganov et al. 2013)."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ from monitor.analysis.borehole.starting import resolvable
 from monitor.analysis.borehole.wells import Band, Well
 from monitor.errors import InputError, NotABaselineError
 from monitor.estimates import Baseline, Findings, Layer
-from monitor.gather import Gather, Survey
+from monitor.gather import Floats, Gather, Survey
 from monitor.site import Site
 
 
@@ -59,7 +59,7 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
 
 
 def _prepare(
-    gathers: Sequence[Gather], band: Band, source_m: np.ndarray, need_vertical: bool = False
+    gathers: Sequence[Gather], band: Band, source_m: Floats, need_vertical: bool = False
 ) -> tuple[list[Well], list[str]]:
     """The usable wells, vertical first, from the shots nearest the site's source; and what was left out."""
     found, left_out = [], []
@@ -98,24 +98,19 @@ def _layers(reference: Reference, site: Site) -> tuple[Layer, ...]:
 
 def _notes(comparison: Comparison) -> Iterator[str]:
     band, ground = comparison.reference.band, comparison.reference.ground
-    yield f"Band {band.low_hz:.3g} to {band.high_hz:.3g} Hz; velocities hold at {ground.medium.reference_hz:.3g} Hz."
-    yield f"The baseline's model of {len(ground.medium.top_m)} beds leaves {ground.misfit:.1%} of it unexplained, beyond noise."
+    beds, reference_hz = len(ground.medium.top_m), ground.medium.reference_hz
+    yield f"Band {band.low_hz:.3g} to {band.high_hz:.3g} Hz; velocities hold at {reference_hz:.3g} Hz."
+    yield f"The baseline's model of {beds} beds leaves {ground.misfit:.1%} of it unexplained, beyond noise."
     for well in comparison.wells:
-        counts = Counter(
-            f"{fault.name} ({'mended' if fault.mended else 'rejected'})" for fault in well.faults
-        )
+        counts = Counter(f"{f.name} ({'mended' if f.mended else 'rejected'})" for f in well.faults)
         if counts:
-            yield (
-                f"Traces of the {well.name} well: "
-                + ", ".join(f"{n} {name}" for name, n in counts.items())
-                + "."
-            )
+            yield f"Traces of the {well.name} well: {', '.join(f'{n} {name}' for name, n in counts.items())}."
         if well.misfires:
-            yield f"{well.misfires} shots into the {well.name} well were unlike the others and were not stacked."
+            yield f"Shots into the {well.name} well not stacked, being unlike the others: {well.misfires}."
     for pair in comparison.pairs:
-        yield (
-            f"NRMS of the {pair.now.name} well: {pair.nrms_pct:.1f}%." * (not comparison.is_baseline)
-            or f"The {pair.now.name} well is part of the baseline."
-        )
+        if not comparison.is_baseline:
+            yield f"NRMS of the {pair.now.name} well: {pair.nrms_pct:.1f}%."
         if comparison.change and not pair.fits:
             yield f"Flat layers do not explain the {pair.now.name} well's baseline, so it was not matched."
+    if comparison.change and comparison.change.even_misfit is not None:
+        yield "The change is uneven within a layer, so layers were matched in slices and given their means."

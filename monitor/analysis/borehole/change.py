@@ -23,13 +23,14 @@ _CHANGE_SD = (0.2, 0.05, 0.03)
 _START_SD = 2.0
 # The last step is taken without a new wavefield once it promises less than this share of χ².
 _TOLERANCE = 1e-3
-# A horizontal well alone gives no start. If this much is left beyond the noise, a cycle may have been skipped,
-# and it is sought among these changes of ln velocity.
-_RESCUE_MISFIT, _SCAN_RANGE = 0.04, (-0.3, 0.15)
-# Layers are cut into slices when model error is this many times the noise, in variance; and the slices are
-# kept if they take away this share of it.
-_UNEVEN_EXCESS, _UNEVEN_GAIN = 2.0, 0.6
-# Slices are a quarter of a wavelength thick, or as few as this, and differ by about this share of `_CHANGE_SD`.
+# When model error is this many times the noise, in variance, a better match is sought.
+_SUSPECT_EXCESS = 2.0
+# A horizontal well alone gives no start, so a skipped cycle is sought among these changes of ln velocity.
+_SCAN_RANGE = (-0.3, 0.15)
+# With a vertical well, layers are cut into slices, which are kept if they take away this share of that error.
+_UNEVEN_GAIN = 0.6
+# Slices are a quarter of a wavelength thick, or as few as this, and differ by about this share of
+# `_CHANGE_SD`.
 _MAX_SLICES, _SLICE_SHARE = 80, 0.15
 
 
@@ -63,9 +64,9 @@ def fit_change(pairs: Sequence[Pair], ground: Ground, direct: Direct | None, ban
         start[unknowns.velocity] = direct.rough_change(_START_SD)
     prior = _prior(unknowns, np.eye(len(every)), band)
     fit = _converge(match.evaluate(unknowns, prior, [pair.panel for pair in pairs], start))
-    if not direct and _misfit(fit, pairs) > _RESCUE_MISFIT:
-        fit = min(fit, _rescue(fit, pairs, ground, band), key=lambda fit: _misfit(fit, pairs))
-    if direct and _excess(fit) > _UNEVEN_EXCESS:
+    if not direct and _excess(fit) > _SUSPECT_EXCESS:
+        fit = min(fit, _rescue(fit, pairs, ground, band), key=lambda fit: fit.predictions[0].misfit)
+    if direct and _excess(fit) > _SUSPECT_EXCESS:
         sliced = _sliced(fit, pairs, ground, direct, band)
         if (
             _excess(sliced) < (1 - _UNEVEN_GAIN) * _excess(fit)
@@ -90,7 +91,9 @@ def _converge(fit: Match) -> Match:
     fit = match.descend(fit, max_steps=5, tolerance=_TOLERANCE)
     panels = []
     for prediction in fit.predictions:
-        panel = replace(prediction.panel, delay_sd_s=prediction.timing_scatter_s())
+        panel = replace(
+            prediction.panel, delay_sd_s=max(prediction.panel.delay_sd_s, prediction.timing_scatter_s())
+        )
         # A horizontal well sees a change mostly as something that all its traces share.
         rough = not panel.spread.horizontal and prediction.source_is_rough()
         panels.append(replace(panel, source_shape=None) if rough else panel)

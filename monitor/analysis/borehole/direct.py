@@ -54,7 +54,7 @@ def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
     before, after = (
         direct_spectra(w.samples, band.dt_s, w.pick_s, band.dominant_hz, frequency_hz) for w in (base, now)
     )
-    weight = 1 / sum(1 / np.mean(np.abs(spectra) ** 2, axis=0) for spectra in (before, after))
+    weight = 1 / np.sum(1 / np.mean(np.abs([before, after]) ** 2, axis=1), axis=0)
 
     cross = after * before.conj()
     phase = np.angle(cross * np.sum(cross / np.abs(cross), axis=0).conj())
@@ -91,7 +91,7 @@ def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
 
 
 def _within_layers(paths: Floats, values: Floats, layer: Indices) -> tuple[Floats, Floats]:
-    """Slopes from each layer's own receivers, where it has enough, so that a gradient in one biases no other."""
+    """Slopes from each layer's own receivers, if it has enough, so that no gradient biases another."""
     slopes, errors = interval_slopes(paths, values)
     for i in np.flatnonzero(np.bincount(layer) >= MIN_RECEIVERS):
         own = layer == i

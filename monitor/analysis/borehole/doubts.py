@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,8 @@ def examine(comparison: Comparison, estimates: Sequence[Estimate]) -> tuple[list
         return [Estimate(e.layer, e.method, e.reported, reason=reason) for e in estimates], doubts
 
     direct = {estimate.layer: estimate for estimate in estimates if estimate.method == DIRECT}
-    # Where the fit is poor or the source has moved, the match is trusted no further than direct arrivals agree.
+    # Where the fit is poor or the source has moved, the match is trusted no further than direct arrivals
+    # agree.
     shaken = any(doubt.code in ("poor-fit", "moved-source") for doubt in doubts)
     checked = []
     for estimate in estimates:
@@ -58,7 +60,7 @@ def _cross_checked(match: Estimate, direct: Estimate, shaken: bool) -> tuple[Est
                 f"The match changes {label} by {ours:+.2f}, and direct arrivals by {theirs:+.2f}."
             )
         if disputed or shaken:
-            wider = {
+            wider: dict[str, Any] = {
                 field: float(np.hypot(getattr(match, field), (ours - theirs) / 2)) for field in _ERRORS[name]
             }
             match = replace(match, **wider)
@@ -87,7 +89,7 @@ def _moved_source(comparison: Comparison) -> Iterator[Doubt]:
         stated_m = float(pair.now.offset_m[0])
         moved_m = abs(float(np.sqrt(abs(stated_m**2 + change.offset_squared_m2))) - stated_m)
         if moved_m > limit_m:
-            message = f"The wavefront's curvature says that the source is about {moved_m:.0f} m from where the headers put it."
+            message = f"The wavefront puts the source about {moved_m:.0f} m from where the headers do."
             yield Doubt("moved-source", message)
 
 
@@ -107,7 +109,7 @@ def _poor_fit(comparison: Comparison) -> Iterator[Doubt]:
         yield Doubt(
             "uneven-change",
             f"The change is uneven within a layer, and greatest near {depth_m[most]:.0f} m, at about "
-            f"{dv_pct[most]:+.1f}% in velocity. Each layer is given its mean; consider declaring another top.",
+            f"{dv_pct[most]:+.1f}% in velocity. Each layer is given its mean; another top may help.",
         )
     elif not change and nrms_pct > _POOR_NRMS_PCT:
         yield Doubt(

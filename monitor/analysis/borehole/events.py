@@ -1,4 +1,4 @@
-"""Identify the ghosts on the vertical well, and tell them from reflections and from ghosts of several layers."""
+"""Tell ghosts on the vertical well from reflections, and from ghosts of several layers."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -13,6 +13,7 @@ from monitor.gather import Floats
 from monitor.physics.ghosts import clear_of_inclined, masked_stack, whitened_autocorrelations
 from monitor.physics.layered import Medium
 from monitor.physics.panel import Prediction
+from monitor.physics.trace_checks import Mask
 
 # An event is identified if it stands this many times above what the model leaves unexplained around it.
 _MIN_SIGNIFICANCE = 3.0
@@ -41,8 +42,8 @@ def identify(
 ) -> Events:
     """Test the data for the flat event of every pair of interfaces, the surface among them.
 
-    Flat events overlap, so the others are first taken away as the match gives them. Without a match that fits,
-    nothing is identified.
+    Flat events overlap, so the others are first taken away as the match gives them. Without a match that
+    fits, nothing is identified.
     """
     omega, depth_m = pair.panel.omega, pair.now.depth_m
     frequency_hz = omega.real / (2 * np.pi)
@@ -64,7 +65,8 @@ def identify(
     spread_m2_s, top_m2_s = (medium.integral(medium.velocity_m_s, z) for z in (depth_m, ground.top_m))
     decay_s = medium.integral(medium.loss / medium.velocity_m_s, ground.top_m)
 
-    picks, steps = [], {}
+    picks: list[Pick] = []
+    steps: dict[int, tuple[Floats, Floats]] = {}
     for top, bottom in combinations(range(len(top_s)), 2):
         time_s, below = 2 * float(top_s[bottom] - top_s[top]), depth_m > ground.top_m[top]
         if (
@@ -100,5 +102,5 @@ def identify(
     return Events(lag_s, now, tuple(sorted(picks, key=lambda pick: pick.time_s)), steps)
 
 
-def _stacks(panel: Floats, weight: Floats, below: Floats) -> tuple[Floats, Floats]:
+def _stacks(panel: Floats, weight: Floats, below: Mask) -> tuple[Floats, Floats]:
     return masked_stack(panel[~below], weight[~below]), masked_stack(panel[below], weight[below])

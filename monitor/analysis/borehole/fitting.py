@@ -115,8 +115,8 @@ def free_beds(profile: Medium, panel: Panel, band: Band) -> Match:
 def with_smooth_source(fit: Match, band: Band) -> Match:
     """The match under a source with a smooth spectrum, if the data allow one, and else as it was.
 
-    A free source absorbs the multiples of the ground above the first receiver. A smooth one shows that ground,
-    once its travel time is right to a fraction of a period, so that is scanned first.
+    A free source absorbs the multiples of the ground above the first receiver. A smooth one shows that
+    ground, once its travel time is right to a fraction of a period, so that is scanned first.
     """
     unknowns, medium, free = fit.unknowns, fit.medium, fit.panels[0]
     panel = replace(free, source_shape=np.ones(len(free.omega), complex))

@@ -41,6 +41,7 @@ def learn(well: Well, band: Band, site: Site) -> Ground:
     affordable = max(_MIN_RECEIVERS, int(_MAX_WORK / unknowns**2 / len(omega)))
     well = well.select(np.unique(np.linspace(0, len(well.pick_s) - 1, affordable).round().astype(int)))
     panel = Panel.of(well.spread(site.acquisition), omega, well.spectra(band, omega, origin, length_s))
+    panel = replace(panel, delay_sd_s=well.timing_sd_s(band))
     noise = well.like_noise(band).spectra(band, omega, origin, length_s)
 
     guess = starting.with_log(profile, site.well_log, band) if site.well_log else profile
@@ -77,7 +78,7 @@ def _tops_of(beds: Match, well: Well, band: Band) -> Floats:
 
 
 def _explained(layers: Match, beds: Match) -> float:
-    """The share of a trace's rms that beds explain and uniform layers do not, less the noise that they fit."""
+    """The share of a trace's rms that only beds explain, less the noise that they fit."""
     fitted_noise = min(beds.unknowns.size / beds.panels[0].observed.size, 0.5)
     power = layers.predictions[0].misfit ** 2 - beds.predictions[0].misfit ** 2 / (1 - fitted_noise)
     return float(np.sqrt(max(power, 0.0)))

@@ -14,7 +14,8 @@ from monitor.physics.attenuation import quality, strip_layers
 
 MATCH, DIRECT, GHOST_PICK, Q_SCAN = "layered-match", "direct-arrival", "ghost-pick", "q-scan"
 
-# No residual shows that a derivative is wrong by a little, so each change is unsure by these shares of itself.
+# No residual shows that a derivative is wrong by a little, so each change is unsure by these shares of
+# itself.
 _VELOCITY_SHARE, _LOSS_SHARE = 0.004, 0.03
 # Constant Q ties velocity to frequency. The frequency at which a velocity holds is unsure by this share.
 _REFERENCE_SHARE = 0.04
@@ -121,7 +122,8 @@ def _matched(comparison: Comparison, change: Change) -> list[Estimate]:
 
 
 def _direct(comparison: Comparison, direct: Direct) -> list[Estimate]:
-    # Direct arrivals err mostly by interference, which repeats, so half their own noise is taken as shared too.
+    # Direct arrivals err mostly by interference, which repeats, so half their own noise is taken as shared
+    # too.
     shared = float(np.sqrt((1 + _baseline_share(comparison)) / 2))
     fallback = "" if comparison.change else "No layered model fits the baseline, so no ghost was identified. "
     found = []

@@ -16,6 +16,8 @@ from monitor.site import Site
 
 # Beyond about 30 degrees from the vertical, converted waves and anisotropy outgrow a scalar model.
 _MAX_OFFSET_OVER_DEPTH = 0.6
+# The sum over wavenumbers grows with the offset in wavelengths.
+_MAX_OFFSET_WAVELENGTHS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +47,12 @@ def paired(base: Well, now: Well, band: Band) -> tuple[Well, Well, Floats]:
 
 
 def pair_up(base: Well, now: Well, ground: Ground, band: Band, site: Site) -> Pair:
-    """Both surveys' spectra over the record that they share, with what the baseline's model left unexplained."""
+    """Both surveys' spectra over the record that they share, and what the baseline's model leaves."""
     if now.horizontal:
-        limit_m = max(
-            _MAX_OFFSET_OVER_DEPTH * now.depth_m.mean(), np.sort(now.offset_m)[: 2 * MIN_TRACES][-1]
-        )
+        depth_m = base.depth_m.mean(keepdims=True)
+        wavelength_m = (depth_m / ground.medium.one_way_time_s(depth_m)).item() * band.period_s
+        limit_m = min(_MAX_OFFSET_OVER_DEPTH * depth_m.item(), _MAX_OFFSET_WAVELENGTHS * wavelength_m)
+        limit_m = max(limit_m, np.sort(now.offset_m)[: 2 * MIN_TRACES][-1])
         now = now.select(now.offset_m <= limit_m)
     base, now, same = paired(base, now, band)
     base_origin_s, now_origin_s = (origin_s(ground.medium, well, site) for well in (base, now))
@@ -63,12 +66,17 @@ def pair_up(base: Well, now: Well, ground: Ground, band: Band, site: Site) -> Pa
     after = now.spectra(band, omega, now_origin_s, length_s)
 
     # Dip and anisotropy delay a horizontal well's traces, the same in every survey.
-    statics = replace(Panel.of(spread, omega, before), delay_sd_s=band.period_s * base.horizontal)
+    statics = replace(
+        Panel.of(spread, omega, before),
+        delay_sd_s=band.period_s if base.horizontal else base.timing_sd_s(band),
+    )
     modelled = predict(statics, response(ground.medium, spread, omega))
-    statics_s = np.exp(1j * np.outer(modelled.delay_s, omega.real)).astype(np.complex64)
+    statics_s = np.exp(1j * np.outer(modelled.delay_s * base.horizontal, omega.real)).astype(np.complex64)
     panel = replace(
         Panel.of(now.spread(site.acquisition), omega, after * statics_s),
-        source_shape=modelled.source,
+        # Shaping shots to each other leaves some noise in the stack's source spectrum.
+        source_shape=None if (base.stacked or now.stacked) and not now.horizontal else modelled.source,
+        delay_sd_s=max(now.timing_sd_s(band), base.timing_sd_s(band)),
         unexplained=(before / modelled.factor - modelled.response) * same[:, None],
         unexplained_at_s=match.arrival_time_s(ground.medium, spread),
     )

@@ -81,9 +81,10 @@ def _autocorrelations(comparison: Comparison, events: Events) -> Plot:
             reverses = (pick.amplitude_above or 0) * (pick.amplitude_below or 0) < 0
             label = f"Ghost {pick.first_layer} {'reverses' if reverses else 'begins'}"
             marks.append(Mark(label, float(top_m[pick.first_layer - 1]), pick.time_s, "warning"))
+    roles: dict[str, Role] = {"reflection": "baseline", "multi-layer ghost": "model"}
     others = [
         Curve(kind.capitalize(), np.full(len(time_s), depth_m[-1]), np.array(time_s), role, points=True)
-        for kind, role in (("reflection", "baseline"), ("multi-layer ghost", "model"))
+        for kind, role in roles.items()
         if (time_s := [pick.time_s for pick in events.picks if pick.kind == kind])
     ]
     beyond_wavelet = events.panel[:, len(events.lag_s) // 10 :]
@@ -91,8 +92,8 @@ def _autocorrelations(comparison: Comparison, events: Events) -> Plot:
         "autocorrelations",
         "Autocorrelations",
         "Autocorrelations of the vertical well",
-        "Inclined events reach zero lag at the tops. A flat event that keeps its sign is a reflection; one that "
-        "reverses or begins at a layer's top, at that layer's two-way time, is its ghost.",
+        "Inclined events reach zero lag at the tops. A flat event that keeps its sign is a reflection; one "
+        "that reverses or begins at a layer's top, at that layer's two-way time, is its ghost.",
         "Receiver depth (m)",
         _LAG,
         y_down=True,
@@ -154,7 +155,7 @@ def _q_scan(comparison: Comparison, scan: Scan) -> Iterator[Plot]:
         "q-scan",
         "Q scan",
         "The retrieved trace under Q compensation",
-        "The left trace has no compensation. A ghost fades and reverses near the effective Q above its layer; "
+        "At the left there is no compensation. A ghost reverses near the effective Q above its layer; "
         "reflections keep their sign.",
         "Trial 1000/Q",
         _LAG,
@@ -197,8 +198,8 @@ def _matched(pair: Pair, prediction: Prediction, band: Band) -> Plot:
         f"match-{well.name}",
         "Layered match",
         f"Observed against matched, {well.name} well",
-        "A few traces, with the direct arrival clipped to show the events after it. What the model misses in the "
-        "baseline as well cancels, and does not count as change.",
+        "A few traces, with the direct arrival clipped to show the events after it. What the model misses "
+        "in the baseline as well cancels, and does not count as change.",
         _axis(well),
         "Time after the source (s)",
         y_down=True,
@@ -221,7 +222,7 @@ def _profile(comparison: Comparison) -> Plot:
         "profile",
         "Layered match",
         "The matched velocities",
-        f"At {ground.medium.reference_hz:.1f} Hz. Beds are learnt from the baseline, and a monitor survey scales them.",
+        f"At {ground.medium.reference_hz:.1f} Hz. A monitor survey scales the baseline's beds.",
         "Velocity (m/s)",
         "Depth (m)",
         y_down=True,
@@ -237,7 +238,7 @@ def _delays(comparison: Comparison, direct: Direct) -> Plot:
         "delays",
         "Direct arrivals",
         "Delay against the baseline",
-        "The delay grows through a layer that became slower, and stays level through one that did not change.",
+        "The delay grows through a layer that became slower, and is level through an unchanged one.",
         "Receiver depth (m)",
         "Delay (ms)",
         curves=(Curve("This survey", comparison.pairs[0].now.depth_m, 1000 * direct.delay_s, points=True),),
@@ -258,7 +259,7 @@ def _spectral_ratios(comparison: Comparison, direct: Direct) -> Iterator[Plot]:
             f"spectral-ratio-{number}",
             "Spectral ratios",
             f"Spectral ratio in layer {number}",
-            "Direct arrivals in the layer's lower half over those in its upper half. A steeper fall means more loss.",
+            "Direct arrivals in the layer's lower half over its upper half. A steeper fall is more loss.",
             "Frequency (Hz)",
             "ln amplitude ratio",
             layer=number,

@@ -24,7 +24,7 @@ _SEARCH_PERIODS = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """The zero-offset trace that a horizontal well retrieves, for each trial loss. The first trial is none."""
+    """The zero-offset trace that a horizontal well retrieves, for each trial loss from zero up."""
 
     lag_s: Floats
     loss: Floats

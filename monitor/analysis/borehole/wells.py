@@ -25,6 +25,8 @@ _WATER_M_S = 1500.0
 # A first break this unlike its neighbours', or this weak against the trace's noise, is not one.
 _MIN_LIKENESS = 0.7
 _MIN_PEAK_OVER_NOISE = 5.0
+# Separate shots into separate levels are allowed trigger errors of about this many periods.
+_STAGED_PERIODS = 0.03
 # Noise is muted up to this many periods before the direct arrival.
 _LEAD_PERIODS = 2.5
 
@@ -68,6 +70,8 @@ class Well:
     """Rms, against each trace's peak."""
     faults: tuple[Fault, ...] = ()
     misfires: int = 0
+    stacked: bool = False
+    staged: bool = False
     recorded: int = 0
     """How many of the survey's traces went into these."""
     rejected: int = 0
@@ -98,8 +102,12 @@ class Well:
             self.depth_m, self.offset_m, acquisition.source, acquisition.sensor, gauge_m, self.horizontal
         )
 
+    def timing_sd_s(self, band: Band) -> float:
+        """How far the traces' triggers are expected to differ."""
+        return _STAGED_PERIODS * band.period_s * self.staged
+
     def length_s(self, band: Band) -> float:
-        return self.samples.shape[1] * band.dt_s
+        return float(self.samples.shape[1] * band.dt_s)
 
     def like_noise(self, band: Band) -> "Well":
         """Random traces as strong, within the band, as this well's noise."""
@@ -186,7 +194,7 @@ def prepare(shots: Sequence[Gather], horizontal: bool, band: Band) -> Well:
             traces.append(cleaned)
             stations.append(present)
     _require(len(set().union(*stations)), shots, horizontal, faults)
-    samples, present, misfires = stack_shots(traces, stations, band.period_s / band.dt_s)
+    samples, present, misfires, staged = stack_shots(traces, stations, band.period_s / band.dt_s)
     good = np.concatenate(used)
     totals = [np.bincount(station[good], axis)[present] for axis in (*receivers_m[good].T, None)]
     receivers_m = np.column_stack(totals[:3]) / totals[3][:, None]
@@ -202,18 +210,8 @@ def prepare(shots: Sequence[Gather], horizontal: bool, band: Band) -> Well:
     recorded = int(totals[3][clear].sum())
     rejected = int(np.sum(station >= 0)) - recorded
     noise = trace_checks.noise_rms(samples)
-    well = Well(
-        horizontal,
-        samples,
-        receivers_m,
-        source_m,
-        breaks.time_s,
-        noise,
-        in_order,
-        misfires,
-        recorded,
-        rejected,
-    )
+    counts = (misfires, len(traces) - misfires > 1, staged, recorded, rejected)
+    well = Well(horizontal, samples, receivers_m, source_m, breaks.time_s, noise, in_order, *counts)
     return well.select(clear)
 
 
@@ -257,7 +255,8 @@ def _require(usable: int, shots: Sequence[Gather], horizontal: bool, faults: set
         names = sorted({fault.name for fault in faults if not fault.mended})
         raise InputError(
             f"{', '.join(sorted({shot.origin for shot in shots}))}: the "
-            f"{'horizontal' if horizontal else 'vertical'} well has {usable} usable traces and needs {MIN_TRACES}"
+            f"{'horizontal' if horizontal else 'vertical'} well has {usable} usable traces "
+            f"and needs {MIN_TRACES}"
             + (
                 f"; the others are {' or '.join(names)}. Check the recording"
                 if names

@@ -1,0 +1,51 @@
+"""Surveys of unchanged rock, with a drifting source, trigger and noise and with bad traces, raise no alert.
+
+Usage: python -m benchmarks.false_alarms [SITES [SURVEYS_EACH]]
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.random_sites import random_site
+from monitor.alerts.rules import episodes
+from monitor.analysis import analyse, build_baseline
+
+FIRST_SEED = 2000
+
+
+def watch(seed, surveys):
+    case, rng = random_site(seed), np.random.default_rng(seed)
+    with threadpool_limits(1):
+        wavefields = case.wavefields(case.rock)
+        baseline = build_baseline([case.survey(0, wavefields)], case.site)
+        found = []
+        for number in range(1, surveys + 1):
+            noisier = replace(case, noise=case.noise * 2 ** rng.uniform(-1, 1))
+            findings = analyse(noisier.survey(number, wavefields), case.site, baseline)
+            found.append(replace(findings, plots=()))
+    reported = [e for findings in found for e in findings.estimates if e.reported]
+    pairs = [pair for e in reported for pair in ((e.dv_pct, e.dv_sd_pct), (e.d_loss, e.d_loss_sd))]
+    scores = [abs(value) / sd for value, sd in pairs if value is not None]
+    alerts = episodes([findings.estimates for findings in found])
+    doubts = [doubt for findings in found for doubt in findings.doubts]
+    print(f"site {seed}, noise {case.noise:.1%}: {len(alerts)} alerts, {len(doubts)} data alerts", flush=True)
+    for alert in (*alerts, *doubts):
+        print("   ", alert.message)
+    return len(alerts), len(doubts), scores
+
+
+if __name__ == "__main__":
+    sites, each = (int(word) for word in [*sys.argv[1:], *("8", "125")[len(sys.argv) - 1 :]])
+    with ProcessPoolExecutor() as pool:
+        seeds = range(FIRST_SEED, FIRST_SEED + sites)
+        alerts, doubts, scores = zip(*pool.map(partial(watch, surveys=each), seeds), strict=True)
+    scores = np.concatenate(scores)
+    print(f"{sites * each} surveys: {sum(alerts)} false alerts and {sum(doubts)} data alerts")
+    print(
+        f"Of {len(scores)} changes, {np.mean(scores < 2):.1%} are within 2 sd of zero; largest {scores.max():.1f} sd"
+    )
