@@ -39,7 +39,7 @@ PAGES = (
     ("Time lapse, every layer", "time_lapse", {}, None),
     ("Time lapse, every method", "time_lapse", {"layer": "4"}, "Methods side by side"),
     ("Velocity against attenuation", "time_lapse", {}, "Velocity against attenuation"),
-    ("Survey evidence", "evidence", {}, None),
+    ("Survey evidence, first tab", "evidence", {}, None),
     ("Alerts", "alerts", {}, None),
     ("One alert", "alerts", {"alert": "1"}, None),
     ("Surveys", "surveys", {}, None),

@@ -38,7 +38,6 @@ def no_results(period: Period) -> None:
 
 def chart(figure: go.Figure, key: str, description: str, *, leads_to_evidence: bool = False) -> None:
     """With `leads_to_evidence`, a click on a point whose `customdata` is a survey and a layer opens them."""
-    figure.layout.uirevision = key  # A refresh keeps the reader's zoom.
     if not leads_to_evidence:
         st.plotly_chart(figure, key=key, config=CONFIG, alt=description)
         return
