@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # uv installs in seconds what pip takes minutes for.
-INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint deploy/constraints.txt
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint deploy/constraints.txt
 
 .PHONY: demo test lint format benchmarks pins
 

@@ -46,6 +46,4 @@ if __name__ == "__main__":
         alerts, doubts, scores = zip(*pool.map(partial(watch, surveys=each), seeds), strict=True)
     scores = np.concatenate(scores)
     print(f"{sites * each} surveys: {sum(alerts)} false alerts and {sum(doubts)} data alerts")
-    print(
-        f"Of {len(scores)} changes, {np.mean(scores < 2):.1%} are within 2 sd of zero; largest {scores.max():.1f} sd"
-    )
+    print(f"{len(scores)} changes: {np.mean(scores < 2):.1%} within 2 sd; largest {scores.max():.1f} sd")

@@ -91,9 +91,7 @@ def file_to_database(paper, loop_s, copies=4):
         one_s = run({"first": monitors[0]})
         many = {f"{source.name}-{copy}": source for source in monitors for copy in range(copies)}
         each_s = (run({"second": monitors[0], **many}) - one_s) / len(many)
-    print(
-        f"A monitor survey of paper, file to database: {each_s * 1000:.0f} ms, {each_s / loop_s:.3f} of the loop"
-    )
+    print(f"A survey of paper, file to database: {each_s * 1000:.0f} ms, {each_s / loop_s:.3f} of the loop")
 
 
 def scaling():
@@ -170,9 +168,8 @@ def accuracy(paper, site, surveys):
             for method, dv_pct in found.items():
                 errors.setdefault(method, []).append(dv_pct - 100 * (velocity[i] / velocities[0][i] - 1))
     for method, error in errors.items():
-        print(
-            f"{method}: error in dv, rms {np.sqrt(np.mean(np.square(error))):.3f}, largest {np.abs(error).max():.3f}"
-        )
+        rms, largest = np.sqrt(np.mean(np.square(error))), np.abs(error).max()
+        print(f"{method}: error in dv, rms {rms:.3f}, largest {largest:.3f}")
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ class Chain(Protocol):
 
 
 def _chain(site: Site) -> Chain:
+    site.require_layers()
     return cast(Chain, import_module(f"{__name__}.{site.kind.replace('-', '_')}"))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from monitor.analysis.laboratory_plots import record_plots, scan_plots
 from monitor.analysis.readings import Reading, compare, recall, remember
 from monitor.analysis.transmission import Echoes, Traces, Unit, layers_of, spectral_ratio_plot
-from monitor.errors import InputError, SettingsError
+from monitor.errors import InputError
 from monitor.estimates import Baseline, Doubt, Findings, Pick
 from monitor.evidence import Plot
 from monitor.gather import Floats, Gather, Survey
@@ -76,11 +76,7 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
 
 
 def _rough_velocity(site: Site) -> float:
-    if len(site.layers) != 2 or site.layers[1].bottom_m is None or site.layers[1].velocity_m_s is None:
-        raise SettingsError(
-            'kind = "laboratory" needs two [[layers]] in site.toml, the second with its bottom_m and a rough '
-            "velocity_m_s"
-        )
+    assert site.layers[1].velocity_m_s is not None  # see Site.require_layers
     return site.layers[1].velocity_m_s
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from monitor.errors import InputError, SettingsError
+from monitor.errors import InputError
 from monitor.estimates import Doubt, Layer
 from monitor.gather import Floats, Gather, Survey
 from monitor.physics.events import Panel, Rays, cut_panel, find_events
@@ -38,10 +38,6 @@ def declared_layers(site: Site) -> tuple[tuple[Layer, ...], Floats]:
     velocities = [layer.velocity_m_s for layer in site.layers]
     if len(velocities) > 1 and velocities[-1] is None:
         velocities[-1] = velocities[-2]
-    if not velocities or None in velocities:
-        raise SettingsError(
-            f'kind = "{site.kind}" needs [[layers]] in site.toml, each with a rough velocity_m_s'
-        )
     bottoms = [*(layer.top_m for layer in site.layers[1:]), site.layers[-1].bottom_m]
     layers = tuple(
         Layer(number, layer.name or f"Layer {number}", layer.top_m, bottom_m)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from monitor.analysis.readings import Reading, compare, remember
 from monitor.analysis.surface_wave_plots import plots
 from monitor.analysis.transmission import Echoes, Traces, Unit, layers_of
-from monitor.errors import InputError, SettingsError
+from monitor.errors import InputError
 from monitor.estimates import Baseline, Doubt, Findings, Pick
 from monitor.gather import Floats, Survey
 from monitor.physics.attenuation import quality
@@ -131,11 +131,6 @@ class _Layout:
 
 
 def _measure(survey: Survey, site: Site, reference_hz: float | None) -> tuple[_Layout, Crossing]:
-    if len(site.layers) != 3:
-        raise SettingsError(
-            'kind = "surface-wave" needs three [[layers]] in site.toml, each with the distance along the '
-            "line at which it starts as its top_m"
-        )
     boundaries_m, settings = np.array([layer.top_m for layer in site.layers[1:]]), site.surface_wave
     traces = Traces.of(survey.name, survey.gathers, site, bell=True)
     layout = _Layout.of(traces, boundaries_m, settings.origin_m)

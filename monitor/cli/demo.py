@@ -47,7 +47,7 @@ def demo(
     module = "storage_site" if example is ExampleName.BOREHOLE else example.replace("-", "_")
     chosen: Example = import_module(f"monitor.simulation.{module}").example()
     folder, console = folder or Path(f"demo-{example}"), make_console()
-    _lay_out(folder, _MARK + chosen.site_toml)
+    _lay_out(folder, chosen)
     console.print(chosen.story, end="\n\n")
     _process(folder, chosen, console)
     print_status(folder, console)
@@ -57,9 +57,9 @@ def demo(
         _serve(folder, chosen, port, console)
 
 
-def _lay_out(folder: Path, site_toml: str) -> None:
+def _lay_out(folder: Path, chosen: "Example") -> None:
     """Simulated surveys must never reach a real site's inbox, so the folder is empty or this demo's."""
-    settings = folder / "site.toml"
+    settings, site_toml = folder / "site.toml", _MARK + chosen.site_toml
     try:
         if not (settings.is_file() and settings.read_bytes() == site_toml.encode()):
             if folder.exists() and any(folder.iterdir()):
@@ -67,7 +67,8 @@ def _lay_out(folder: Path, site_toml: str) -> None:
                     f"{folder} holds something other than this demo; name a new or empty folder"
                 )
             folder.mkdir(parents=True, exist_ok=True)
-            settings.write_bytes(site_toml.encode())
+            for name, text in {**chosen.files, settings.name: site_toml}.items():
+                (folder / name).write_bytes(text.encode())
         (folder / "inbox").mkdir(exist_ok=True)
     except OSError as error:
         raise GhostmonError(f"{folder} cannot hold the demo: {error.strerror}") from None

@@ -26,8 +26,6 @@ _BLOCK = 120_000
 _LARGEST_STEP = 0.25
 # Gains and the source take up some of the noise on the direct arrival, where it counts most.
 _FITTED_NOISE = 1.1
-# A misfit that neighbouring traces share acts like this many independent errors, not like thousands.
-_COHERENT_FREEDOM = 40.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +173,7 @@ class Match:
             flat = kernels.reshape(len(solver), -1).view(float)
             scatter = 2 * _FITTED_NOISE * (flat @ flat.T)
             noise += scatter + (solver @ delays) @ (solver @ delays).T
-            model += scatter * coherent_excess(prediction)
+            model += scatter * prediction.coherent_excess()
         return noise, model
 
 
@@ -253,13 +251,6 @@ def _derivatives(
         if not spread.horizontal:
             columns[unknowns.offset, :, part] = to.to_offset_squared
     return modelled, columns
-
-
-def coherent_excess(prediction: Prediction) -> float:
-    """Variance from model error over that from noise, judged by the χ² that neighbouring traces share."""
-    aligned = prediction.residual * np.exp(-1j * np.angle(prediction.weighted))
-    products = (aligned[1:] * aligned[:-1].conj()).real / np.mean(np.abs(aligned) ** 2)
-    return max(float(2 * products.sum() - 6 * np.sqrt(np.sum(products**2))), 0.0) / _COHERENT_FREEDOM
 
 
 def _solve(normal: Floats, right: Floats) -> Floats:

@@ -25,6 +25,10 @@ _OUTLIER_POWER = 10.0
 _NOISE_ALLOWANCE = 1.35
 # Noise alone leaves a score near 1 along any direction; above this, the direction holds signal.
 _SCORE_LIMIT = 3.0
+# Neighbouring traces share some residual by chance, up to this many standard deviations.
+_CHANCE_SD = 3.0
+# What they share beyond that acts like this many independent errors, not like thousands.
+_WAVE_FREEDOM, _ARRIVAL_FREEDOM = 40.0, 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,19 +130,38 @@ class Prediction:
         )
         return bool(shared.mean() > _SCORE_LIMIT * _power(self.residual).mean())
 
+    @cached_property
+    def arrival_scores(self) -> tuple[Floats, Floats]:
+        """How late each trace is, and how tilted its amplitude spectrum, in units of the residual's rms."""
+        omega, power = self.panel.omega.real, _power(self.weighted)
+        along = self.weighted.conj() * self.residual
+        tilt = omega - (power @ omega / power.sum(axis=1))[:, None]
+        tilted = np.sum(along.real * tilt, axis=1) / np.sqrt(np.sum(power * tilt**2, axis=1))
+        return -along.imag @ omega / np.sqrt(power @ omega**2), tilted
+
     def timing_scatter_s(self) -> float:
         """The scatter of delays that differ at random from trace to trace, or 0 if noise explains them."""
-        omega, power = self.panel.omega.real, _power(self.weighted)
-        along, information = self.weighted.conj() * self.residual, power @ omega**2
-        delay_s = self.delay_s - along.imag @ omega / information
+        (late, tilted), information = self.arrival_scores, _power(self.weighted) @ self.panel.omega.real**2
+        delay_s = self.delay_s + late / np.sqrt(information)
         # A wrong velocity leaves a trend with a few kinks, which this measure passes over.
         jitter = (1.4826 * np.median(np.abs(np.diff(delay_s, 2)))) ** 2 / 6
-        # A tilt of the amplitude spectrum meets the same noise as a delay, and no timing error.
-        tilt = omega - (power @ omega / power.sum(axis=1))[:, None]
-        score = np.sum(along.real * tilt, axis=1) / np.sqrt(np.sum(power * tilt**2, axis=1))
-        noise = np.mean(1 / information) * np.mean(np.diff(score) ** 2) / 2
+        # A tilt meets the same noise as a delay, and no timing error.
+        noise = np.mean(1 / information) * np.mean(np.diff(tilted) ** 2) / 2
         at_random = jitter > max(_SCORE_LIMIT * noise, np.var(delay_s) / 5)
         return float(np.sqrt(jitter)) if at_random else 0.0
+
+    def coherent_excess(self) -> float:
+        """Variance from model error over that from noise, judged by the χ² that neighbouring traces share.
+
+        Direct arrivals count apart. They are a small part of the residual, and most of what holds a velocity.
+        """
+        aligned = self.residual * np.exp(-1j * np.angle(self.weighted))
+        products = 2 * (aligned[1:] * aligned[:-1].conj()).real / np.mean(_power(aligned))
+        scores = np.array(self.arrival_scores)
+        noise = np.mean(np.diff(scores) ** 2) / 2 + 1e-3 * np.mean(_power(aligned))
+        arrivals = (scores[:, 1:] * scores[:, :-1]).sum() / noise - _CHANCE_SD * np.sqrt(scores.size)
+        waves = products.sum() - _CHANCE_SD * np.sqrt(np.sum(products**2))
+        return float(max(waves, 0) / _WAVE_FREEDOM + max(arrivals, 0) / _ARRIVAL_FREEDOM)
 
     def remove_nuisance(self, columns: Complexes) -> Floats:
         """Take from weighted derivatives, in place, what source, gains and delays would absorb.

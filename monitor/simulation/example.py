@@ -1,7 +1,7 @@
 """What every simulated site provides."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 from monitor.gather import Survey
 
@@ -17,3 +17,5 @@ class Example:
     """In order of time, the baseline first. Each is simulated when called, from a fixed seed."""
     later: tuple[Callable[[], Survey], ...] = ()
     """Surveys that arrive one by one while the demo serves its dashboard."""
+    files: Mapping[str, str] = field(default_factory=dict)
+    """Text files that `site_toml` names."""

@@ -44,7 +44,9 @@ def load_site(folder: str | Path) -> Site:
             document[key] = (_layers if key == "layers" else _well_log)(fetch(name), name, site)
         except TextError as error:
             raise SettingsError(f"{path}: {key}: {error}") from None
-    return validate(Site, document, str(path)) if named else site
+    site = validate(Site, document, str(path)) if named else site
+    site.require_layers(str(path))
+    return site
 
 
 def _read(path: Path) -> bytes:

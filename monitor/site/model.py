@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from monitor.errors import SettingsError
 from monitor.site.alerts import Alerts
 from monitor.site.borehole import Acquisition, Analysis
 from monitor.site.buried_sources import BuriedSources
@@ -58,6 +59,20 @@ class Site(Section):
             if bottom_m <= self.layers[-1].top_m:
                 raise ValueError(f"{key} must be below its top_m")
         return self
+
+    def require_layers(self, where: str = "site.toml") -> None:
+        """Raise `SettingsError` unless the layers that this kind of survey starts from are declared."""
+        layers, velocities = self.layers, [layer.velocity_m_s for layer in self.layers]
+        match self.kind:
+            case "laboratory" if len(layers) != 2 or None in (layers[1].bottom_m, velocities[1]):
+                needed = "two [[layers]], the second with its bottom_m and a rough velocity_m_s"
+            case "surface-wave" if len(layers) != 3:
+                needed = "three [[layers]], each with its distance along the line as its top_m"
+            case "buried-sources" | "imaging" if not layers or None in (velocities[:-1] or velocities):
+                needed = "[[layers]], each with a rough velocity_m_s"
+            case _:
+                return
+        raise SettingsError(f'{where}: kind = "{self.kind}" needs {needed}')
 
     def analysis_settings(self) -> dict[str, Any]:
         """The settings on which results depend, as JSON. When they change, results are stale.

@@ -159,11 +159,11 @@ def test_open_survey_takes_a_file_with_its_sidecar_or_a_folder_and_keeps_what_wa
     (tmp_path / "june").mkdir()
     for name in ("may.npy", "june/a.npy", "june/b.npy"):
         np.save(tmp_path / name, np.random.default_rng(0).standard_normal((3, 50)))
-    (tmp_path / "may.toml").write_text('acquired_at = "2026-05-01T00:00:00Z"\n')
+    (tmp_path / "may.toml").write_text('acquired_at = "2026-05-01 06:30"\n')
     site = Site(name="here", input={"sample_interval_s": 0.002, "receivers": [10, 20, 30]})
     may, june = open_survey(tmp_path / "may.npy", site), open_survey(str(tmp_path / "june"), site)
     assert (may.name, may.time_source, len(may.gathers)) == ("may", "sidecar", 1)
     assert (june.name, june.time_source, len(june.gathers)) == ("june", "modification time", 2)
-    assert any(note.startswith("may.npy: Each row") for note in may.notes)
+    assert any(note.startswith("may.npy: The time has no zone") for note in may.notes)
     with pytest.raises(InputError, match="no such file"):
         open_survey(tmp_path / "july.npy", site)

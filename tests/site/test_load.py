@@ -159,3 +159,10 @@ def test_averaging_a_fine_log_keeps_its_travel_time(tmp_path):
 def test_a_log_that_gives_no_velocity(tmp_path, curve, cause):
     with pytest.raises(SettingsError, match=f"well_log: w.las.*{cause}"):
         well_log(tmp_path, "M", curve, "100 2000 2.2\n101 2100 2.3\n")
+
+
+@pytest.mark.parametrize("kind", ["laboratory", "surface-wave", "buried-sources", "imaging"])
+def test_a_kind_that_needs_layers_says_so_before_any_survey_is_read(tmp_path, kind):
+    (tmp_path / "site.toml").write_text(f'name = "here"\nkind = "{kind}"\n')
+    with pytest.raises(SettingsError, match=rf"site\.toml.*{kind}.*\[\[layers\]\]"):
+        load_site(tmp_path)

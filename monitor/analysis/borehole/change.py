@@ -175,4 +175,4 @@ def _misfit(fit: Match, pairs: Sequence[Pair]) -> float:
 
 
 def _excess(fit: Match) -> float:
-    return match.coherent_excess(fit.predictions[0])
+    return fit.predictions[0].coherent_excess()

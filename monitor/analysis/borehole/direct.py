@@ -16,7 +16,7 @@ MIN_RECEIVERS = 4
 # Reflections overlap the direct arrival near each top. They move its time by up to this many periods.
 _INTERFERENCE_PERIODS = 0.03
 # The same overlap, as the share of a change that is misplaced in a layer one period thick.
-_MISPLACED_SHARE = 0.25
+_MISPLACED_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +44,8 @@ class Direct:
 
 def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
     """`base` and `now` match trace for trace. Ratios of spectra cancel the source and the receivers."""
-    frequency_hz = np.linspace(
-        max(band.low_hz, 0.6 * band.dominant_hz), min(band.high_hz, 1.6 * band.dominant_hz), 16
-    )
+    high_hz = min(band.high_hz, 1.6 * band.dominant_hz)
+    frequency_hz = np.linspace(max(band.low_hz, 0.375 * high_hz), high_hz, 16)
     paths_m, old_paths_m = (path_lengths_m(ground.top_m, w.depth_m, w.offset_m) for w in (now, base))
     layer = np.searchsorted(ground.top_m, now.depth_m, side="right") - 1
     slowness, slowness_sd = _within_layers(old_paths_m, base.pick_s, layer)
@@ -79,9 +78,9 @@ def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
     velocity_sd = np.hypot(slowness_sd / slowness, _INTERFERENCE_PERIODS / periods) / slowness
     return Direct(
         velocity_m_s=(sampled / slowness / (1 + stretch), velocity_sd),
-        loss=(sampled * (loss + loss_change), np.hypot(loss_sd, _INTERFERENCE_PERIODS / periods)),
+        loss=(sampled * (loss + loss_change), np.hypot(loss_sd, _INTERFERENCE_PERIODS / 3 / periods)),
         log_velocity_change=(-sampled * np.log1p(stretch), np.hypot(stretch_sd, misplaced)),
-        loss_change=(sampled * loss_change, np.hypot(more_sd, 2 * misplaced)),
+        loss_change=(sampled * loss_change, np.hypot(more_sd, misplaced)),
         frequency_hz=frequency_hz,
         log_amplitude=np.log(np.abs(after)),
         log_amplitude_before=np.log(np.abs(before)),

@@ -85,11 +85,12 @@ def identify(
         if sides.all() or not sides.any():
             continue
         (upper, lower), (upper_left, lower_left) = (_stacks(x, clear, sides) for x in (now, unexplained))
-        left = lower_left - upper_left if top > 0 else lower_left
-        clutter = np.sqrt(np.mean(left[np.abs(lag_s - time_s) < 3 * band.period_s] ** 2))
-        found = (expected + np.interp(time_s, lag_s, left)) * np.sign(expected)
+        clutter = np.sqrt(np.mean(lower_left[np.abs(lag_s - time_s) < 3 * band.period_s] ** 2))
+        share, step = (
+            1 + np.interp(time_s, lag_s, x) / expected for x in (lower_left, lower_left - upper_left)
+        )
         amplitudes = [float(np.interp(time_s, lag_s, stack)) for stack in (upper, lower)]
-        if found < max(_MIN_SIGNIFICANCE * clutter, _MIN_SHARE * abs(expected)):
+        if min(share, step) < _MIN_SHARE or min(share, 1) * abs(expected) < _MIN_SIGNIFICANCE * clutter:
             continue
         if top == 0:
             if amplitudes[0] * amplitudes[1] > 0:

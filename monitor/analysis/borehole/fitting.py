@@ -22,6 +22,8 @@ _BED_VELOCITY_SD, _BED_DENSITY_SD = 0.04, 0.02
 _GRADIENT_SD_PER_S = 0.6
 # The ground above the first receiver is sought between these changes of ln velocity at the surface.
 _SURFACE_RANGE = (-0.6, 0.2)
+# Weak multiples leave that scan flat. Its best trial counts if its cost is below this share of the median.
+_DECISIVE = 0.75
 # A smooth source is accepted if it leaves no more than this many times the misfit of a free one.
 _SMOOTH_MISFIT = 1.25
 
@@ -130,8 +132,10 @@ def with_smooth_source(fit: Match, band: Band) -> Match:
         trials = np.tile(level, (int(np.clip(5 * periods * np.ptp(_SURFACE_RANGE), 5, 80)), 1))
         trials[:, unknowns.velocity] += np.outer(np.linspace(*_SURFACE_RANGE, len(trials)), height)
         some = [panel.thinned(12)]
-        best = min([fit.change, *trials], key=lambda trial: match.cost_at(unknowns, some, trial))
-        smooth = match.evaluate(unknowns, fit.prior, [panel], best)
+        costs = [match.cost_at(unknowns, some, trial) for trial in trials]
+        if min(costs) < _DECISIVE * np.median(costs):
+            best = min(fit.change, trials[np.argmin(costs)], key=lambda x: match.cost_at(unknowns, some, x))
+            smooth = match.evaluate(unknowns, fit.prior, [panel], best)
     smooth = _settle(smooth.reweighted(), rounds=2)
     return smooth if smooth.predictions[0].misfit < _SMOOTH_MISFIT * fit.predictions[0].misfit else fit
 

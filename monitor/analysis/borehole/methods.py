@@ -12,7 +12,7 @@ from monitor.estimates import Estimate
 from monitor.gather import Floats
 from monitor.physics.attenuation import quality, strip_layers
 
-MATCH, DIRECT, GHOST_PICK, Q_SCAN = "layered-match", "direct-arrival", "ghost-pick", "q-scan"
+MATCH, DIRECT, GHOST_PICK, Q_SCAN = "layered match", "direct arrival", "ghost pick", "Q scan"
 
 # No residual shows that a derivative is wrong by a little, so each change is unsure by these shares of
 # itself.
@@ -182,7 +182,8 @@ def _picked(comparison: Comparison) -> list[Estimate]:
             retrieval.pick_ghost(traces[0], trace, time_s[i], sign, band)
             for trace, time_s in zip(traces[1:], modelled_s, strict=True)
         )
-        if before_s is None or now_s is None:
+        others_s = np.append(np.delete(modelled_s[1][:-1], i), np.cumsum(modelled_s[1][:-1]))
+        if before_s is None or now_s is None or np.abs(others_s - now_s).min() < band.period_s / 2:
             found.append(Estimate(layer, GHOST_PICK, reason="Other events hide this ghost's peak."))
             continue
         time_sd_s = _PICK_PERIODS * band.period_s

@@ -54,6 +54,9 @@ def _gather(well: Well, band: Band) -> Plot:
     end_s = well.pick_s.max() + max(0.7 * well.pick_s.max(), 10 * band.period_s)
     shown = slice(int(start_s / band.dt_s), int(end_s / band.dt_s))
     times_s = (band.dt_s * np.arange(well.samples.shape[1]))[shown]
+    gaps_m = np.setdiff1d([fault.position_m for fault in well.faults if not fault.mended], well.position_m)
+    position_m = np.append(well.position_m, gaps_m)
+    order, traces = position_m.argsort(), np.pad(well.samples[:, shown], ((0, len(gaps_m)), (0, 0)))
     curves = [Curve("First break", well.position_m, well.pick_s, "model")]
     for name, mended in sorted({(fault.name, fault.mended) for fault in well.faults}):
         x = np.array([fault.position_m for fault in well.faults if fault.name == name])
@@ -68,7 +71,7 @@ def _gather(well: Well, band: Band) -> Plot:
         _axis(well),
         _TIME,
         y_down=True,
-        image=Image.thinned(well.position_m, times_s, well.samples[:, shown], clip=0.25),
+        image=Image.thinned(position_m[order], times_s, traces[order], clip=0.25),
         curves=tuple(curves),
     )
 
@@ -161,7 +164,10 @@ def _q_scan(comparison: Comparison, scan: Scan) -> Iterator[Plot]:
         _LAG,
         y_down=True,
         curves=(_wiggles("Retrieved trace", trial[shown], scan.lag_s[lags], traces, scale, "data"),),
-        marks=tuple(Mark(f"Ghost {layer}", y=time) for layer, time in ghosts.items()),
+        marks=(
+            *(Mark(f"Ghost {layer}", y=time) for layer, time in ghosts.items()),
+            *(Mark(f"Q {1000 / x:.0f}", float(x), 0.0) for x in trial[shown[1:]]),
+        ),
     )
     matched = 1000 * comparison.reference.ground.overburden_loss(comparison.medium)
     for layer, time in ghosts.items():
@@ -169,8 +175,8 @@ def _q_scan(comparison: Comparison, scan: Scan) -> Iterator[Plot]:
             f"q-scan-{layer}",
             "Q scan",
             f"Ghost of layer {layer} against trial Q",
-            "The curve crosses zero at the scan's effective Q above the layer. Overlapping events bias that "
-            "crossing, which is why the match's value is the one reported.",
+            "Where the curve crosses zero is the scan's effective Q above the layer. Overlapping events move "
+            "that crossing, or prevent it, which is why the match's value is the one reported.",
             "Trial 1000/Q",
             "Amplitude (share of zero lag)",
             layer=layer,
@@ -254,7 +260,12 @@ def _spectral_ratios(comparison: Comparison, direct: Direct) -> Iterator[Plot]:
     )
     for number in np.flatnonzero(np.bincount(layer) >= MIN_RECEIVERS).tolist():
         upper, lower = np.array_split(np.flatnonzero(layer == number), 2)
-        ratios = ((name, x[lower].mean(axis=0) - x[upper].mean(axis=0), role) for name, x, role in spectra)
+        curves = []
+        for name, log_amplitude, role in spectra:
+            ratio = log_amplitude[lower].mean(axis=0) - log_amplitude[upper].mean(axis=0)
+            ratio -= ratio.mean()
+            line = np.polyval(np.polyfit(direct.frequency_hz, ratio, 1), direct.frequency_hz)
+            curves += [Curve(name, direct.frequency_hz, y, role, points=y is ratio) for y in (ratio, line)]
         yield Plot(
             f"spectral-ratio-{number}",
             "Spectral ratios",
@@ -263,5 +274,5 @@ def _spectral_ratios(comparison: Comparison, direct: Direct) -> Iterator[Plot]:
             "Frequency (Hz)",
             "ln amplitude ratio",
             layer=number,
-            curves=tuple(Curve(name, direct.frequency_hz, y - y.mean(), role) for name, y, role in ratios),
+            curves=tuple(curves),
         )

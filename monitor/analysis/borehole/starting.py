@@ -18,8 +18,9 @@ TYPICAL_LOSS = 1 / 60
 _MAX_BEDS = 400
 # Beds to a period of the highest frequency, in one-way time. Four is the least that reflects it.
 _BEDS_A_PERIOD = 5
-# Beds continue this share of the well's travel time below it, for the reflections that come from there.
-_BELOW_WELL = 0.3
+# For the reflections from there, beds continue below the well for this share of its travel time, or at most
+# this many periods.
+_BELOW_WELL, _BELOW_WELL_PERIODS = 0.3, 7
 # A log is averaged to this many samples in the shortest wavelength.
 _LOG_SAMPLES = 30
 
@@ -65,8 +66,9 @@ def with_log(profile: Medium, log: WellLog, band: Band) -> Medium:
 def resolvable(band: Band, well: Well) -> Band:
     """The band, less the high frequencies for which a deep well would need too many beds."""
     end_s = _modelled_time_s(first_break_profile(well, band), well.depth_m[-1], band)
-    limit_hz = max(0.75 * _MAX_BEDS / (_BEDS_A_PERIOD * end_s), 1.25 * band.dominant_hz)
-    return replace(band, high_hz=min(band.high_hz, limit_hz))
+    most_hz = _MAX_BEDS / (_BEDS_A_PERIOD * end_s)
+    high_hz = min(band.high_hz, float(np.clip(1.25 * band.dominant_hz, 0.75 * most_hz, most_hz)))
+    return replace(band, low_hz=min(band.low_hz, high_hz / 3), high_hz=high_hz)
 
 
 def bed_tops(top_m: Floats, profile: Medium, well_bottom_m: float, band: Band) -> Floats:
@@ -97,4 +99,5 @@ def resampled(medium: Medium, top_m: Floats, bottom_m: float = 0.0) -> Medium:
 
 
 def _modelled_time_s(medium: Medium, well_bottom_m: float, band: Band) -> float:
-    return (1 + _BELOW_WELL) * float(medium.one_way_time_s(np.array([well_bottom_m]))[0]) + band.period_s
+    well_s = float(medium.one_way_time_s(np.array([well_bottom_m]))[0])
+    return well_s + min(_BELOW_WELL * well_s + band.period_s, _BELOW_WELL_PERIODS * band.period_s)

@@ -64,7 +64,7 @@ def test_overburden_q_and_reflection_coefficients_follow_their_closed_forms(foun
 
 
 def test_every_method_is_kept_with_an_error_bar_that_covers_the_truth(found):
-    assert {e.method for e in found.estimates} == {"layered-match", "direct-arrival", "ghost-pick", "q-scan"}
+    assert {e.method for e in found.estimates} == {"layered match", "direct arrival", "ghost pick", "Q scan"}
     for e in found.estimates:
         if e.velocity_m_s:
             assert abs(e.velocity_m_s - VELOCITY_M_S[e.layer - 1]) < 4 * e.velocity_sd_m_s, e
@@ -142,7 +142,7 @@ def test_where_no_layered_model_fits_direct_arrivals_are_reported_by_name():
 
     baseline = build_baseline([survey(map(ringing, shots(seed=0)), "base")], DECLARED)
     findings = findings_of(map(ringing, shots(ROCK.changed(2, -2))), DECLARED, baseline)
-    assert {e.method for e in reported(findings)} == {"direct-arrival"}
+    assert {e.method for e in reported(findings)} == {"direct arrival"}
     assert all(e.ghost_time_s is None for e in findings.estimates)
     assert_changes(findings, {2: -2}, within_pct=0.4)
 
