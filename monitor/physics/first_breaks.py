@@ -138,7 +138,7 @@ def interval_slopes(paths: Floats, values: Floats, smoothing: float = 1e-3) -> t
     noise = np.maximum(ndimage.uniform_filter1d(power, 7, mode="nearest"), np.mean(power))
     # What is left of a walk of n steps, once a line is fitted, has n/15 of a step's variance.
     step = 15 * max(
-        np.mean(power) - np.mean(np.diff(np.sqrt(weight) * residual) ** 2) / 2, np.mean(power) / 4
+        np.mean(power) - np.mean(np.diff(np.sqrt(weight) * residual) ** 2) / 2, np.mean(power) / 30
     )
     step *= max(np.linalg.matrix_rank(design) - 1, 1) / len(values)
     variance = solver**2 @ noise + step * np.sum(np.cumsum(solver, axis=1) ** 2, axis=1)

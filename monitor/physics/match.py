@@ -25,7 +25,7 @@ _BLOCK = 120_000
 # No step changes a velocity or a density by more than this share.
 _LARGEST_STEP = 0.25
 # Gains and the source take up some of the noise on the direct arrival, where it counts most.
-_FITTED_NOISE = 1.1
+_FITTED_NOISE = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,12 +164,9 @@ class Match:
         solver = combine @ self.formal_covariance()
         noise, model = solver @ self.prior.precision @ solver.T, np.zeros((len(solver), len(solver)))
         for prediction, (columns, delays) in zip(self.predictions, self._columns, strict=True):
-            in_time = fft.ifft(prediction.residual, norm="ortho")
-            power = ndimage.uniform_filter1d(
-                np.abs(in_time) ** 2, max(5, in_time.shape[1] // 10), mode="wrap"
-            )
+            power = _power_in_time(prediction)
             kernels = (solver @ columns.reshape(len(columns), -1).view(np.float32)).view(complex)
-            kernels = fft.ifft(kernels.reshape(-1, *in_time.shape), norm="ortho") * np.sqrt(np.abs(power))
+            kernels = fft.ifft(kernels.reshape(-1, *power.shape), norm="ortho") * np.sqrt(power)
             flat = kernels.reshape(len(solver), -1).view(float)
             scatter = 2 * _FITTED_NOISE * (flat @ flat.T)
             noise += scatter + (solver @ delays) @ (solver @ delays).T
@@ -251,6 +248,18 @@ def _derivatives(
         if not spread.horizontal:
             columns[unknowns.offset, :, part] = to.to_offset_squared
     return modelled, columns
+
+
+def _power_in_time(prediction: Prediction) -> Floats:
+    """The weighted residual's power by trace and time.
+
+    One trace has too few samples to say, so it is mostly the mean of all, lined up on their direct arrivals.
+    """
+    power = np.abs(fft.ifft(prediction.residual, norm="ortho")) ** 2
+    arrival, count = np.abs(fft.ifft(prediction.weighted)).argmax(axis=1)[:, None], power.shape[1]
+    pooled = np.take_along_axis(power, (np.arange(count) + arrival) % count, axis=1).mean(axis=0)
+    pooled = ndimage.uniform_filter1d(pooled, 5, mode="wrap")[(np.arange(count) - arrival) % count]
+    return np.asarray(np.abs(0.8 * pooled + 0.2 * ndimage.uniform_filter1d(power, 5, mode="wrap")))
 
 
 def _solve(normal: Floats, right: Floats) -> Floats:

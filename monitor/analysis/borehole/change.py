@@ -29,6 +29,7 @@ _SUSPECT_EXCESS = 2.0
 _SCAN_RANGE = (-0.3, 0.15)
 # With a vertical well, layers are cut into slices, which are kept if they take away this share of that error.
 _UNEVEN_GAIN = 0.6
+_SLICE_DOUBT = 0.35
 # Slices are a quarter of a wavelength thick, or as few as this, and differ by about this share of
 # `_CHANGE_SD`.
 _MAX_SLICES, _SLICE_SHARE = 80, 0.15
@@ -45,13 +46,13 @@ class Change:
     log_velocity_sd: Floats
     loss: Floats
     loss_covariance: Floats
-    noise_share: tuple[Floats, Floats]
-    """The share of each variance that is noise, for velocity and for loss."""
+    noise_variance: tuple[Floats, Floats]
+    """The part of each variance that is noise, for velocity and for loss."""
     offset_squared_m2: float
     offset_squared_sd_m2: float
     misfit: float
     """The share of a typical trace's rms that neither the change nor noise explains."""
-    even_misfit: float | None
+    even_misfit: float | None = None
     """The misfit of changes that are even within each layer, if those did not do."""
 
 
@@ -72,8 +73,22 @@ def fit_change(pairs: Sequence[Pair], ground: Ground, direct: Direct | None, ban
             _excess(sliced) < (1 - _UNEVEN_GAIN) * _excess(fit)
             or _misfit(sliced, pairs) < _misfit(fit, pairs) / 2
         ):
-            return _summarise(sliced, pairs, ground, _misfit(fit, pairs))
-    return _summarise(fit, pairs, ground, None)
+            return _hedged(_summarise(sliced, pairs, ground), _summarise(fit, pairs, ground))
+    return _summarise(fit, pairs, ground)
+
+
+def _hedged(sliced: Change, even: Change) -> Change:
+    """Slices can mimic model error and so hide it. Their means stay unsure by part of what they altered."""
+    velocity, loss = (
+        _SLICE_DOUBT * (sliced.log_velocity - even.log_velocity),
+        _SLICE_DOUBT * (sliced.loss - even.loss),
+    )
+    return replace(
+        sliced,
+        log_velocity_sd=np.hypot(sliced.log_velocity_sd, velocity),
+        loss_covariance=sliced.loss_covariance + np.diag(loss**2),
+        even_misfit=even.misfit,
+    )
 
 
 def _prior(unknowns: Unknowns, covariance: Floats, band: Band) -> Prior:
@@ -143,7 +158,7 @@ def _sliced(even: Match, pairs: Sequence[Pair], ground: Ground, direct: Direct, 
     return _converge(match.evaluate(unknowns, _prior(unknowns, covariance, band), panels, start))
 
 
-def _summarise(fit: Match, pairs: Sequence[Pair], ground: Ground, even_misfit: float | None) -> Change:
+def _summarise(fit: Match, pairs: Sequence[Pair], ground: Ground) -> Change:
     unknowns, change = fit.unknowns, fit.change + fit.step()[0]
     medium = unknowns.medium(change)
     share = np.add.reduceat(
@@ -162,11 +177,10 @@ def _summarise(fit: Match, pairs: Sequence[Pair], ground: Ground, even_misfit: f
         log_velocity_sd=np.sqrt(variance[v]),
         loss=share @ change[unknowns.loss],
         loss_covariance=(noise + model)[q, q],
-        noise_share=(np.diag(noise)[v] / variance[v], np.diag(noise)[q] / variance[q]),
+        noise_variance=(np.diag(noise)[v], np.diag(noise)[q]),
         offset_squared_m2=float(change[-1]),
         offset_squared_sd_m2=float(np.sqrt(variance[-1])),
         misfit=_misfit(fit, pairs),
-        even_misfit=even_misfit,
     )
 
 

@@ -27,9 +27,11 @@ _UNIFORM_MISFIT = 0.12
 _DAMPED_NOISE = 3.0
 # A top that was read from beds is unsure by this share of a bed.
 _TOP_SD_BEDS = 0.4
-# Above the first receiver, a free source or free beds can mimic any multiple, which leaves the velocity there
-# unsure by this share.
-_UNSEEN_VELOCITY_SD = 0.04
+# No residual shows a slight dip, or scattering that passes for loss, so velocity and loss are unsure by these
+# shares. Loss is more so in a layer read from beds, which may be two.
+_VELOCITY_SD, _LOSS_SD, _LOSS_SD_FOUND = 0.0006, 0.03, 0.08
+# Above the first receiver, a free source or free beds can mimic any multiple, which leaves these shares.
+_UNSEEN_VELOCITY_SD, _UNSEEN_LOSS_SD = 0.04, 0.2
 
 
 def learn(well: Well, band: Band, site: Site) -> Ground:
@@ -108,14 +110,15 @@ def _summarise(fit: Match, noise: Complexes, site: Site) -> Ground:
     found_in_beds = not site.layers and not unknowns.with_tops
     unseen = np.clip((depth_m[0] - top_m) / np.diff(top_m, append=max(depth_m[-1], top_m[-1] + 1)), 0, 1)
     unseen *= prediction.panel.source_shape is None or not unknowns.with_tops
+    loss_share = np.hypot(_LOSS_SD_FOUND if found_in_beds else _LOSS_SD, _UNSEEN_LOSS_SD * unseen)
+    loss_sd = loss_share * medium.loss[first_beds]
+    velocity_variance = np.diag(share @ covariance[v, v] @ share.T) + _VELOCITY_SD**2
     return Ground(
         medium=medium,
         first_beds=first_beds,
         depth_range_m=depth_m[[0, -1]],
-        velocity_sd=np.hypot(
-            np.sqrt(np.diag(share @ covariance[v, v] @ share.T)), _UNSEEN_VELOCITY_SD * unseen
-        ),
-        loss_covariance=covariance[unknowns.loss, unknowns.loss],
+        velocity_sd=np.sqrt(velocity_variance + (_UNSEEN_VELOCITY_SD * unseen) ** 2),
+        loss_covariance=covariance[unknowns.loss, unknowns.loss] + np.diag(loss_sd**2),
         top_sd_m=np.diff(medium.top_m, prepend=0)[first_beds] * _TOP_SD_BEDS * found_in_beds,
         reflection_sd=np.sqrt(np.diag(step @ covariance[both, both] @ step.T)) / 2,
         misfit=prediction.misfit_beyond(noise),

@@ -16,11 +16,13 @@ MATCH, DIRECT, GHOST_PICK, Q_SCAN = "layered match", "direct arrival", "ghost pi
 
 # No residual shows that a derivative is wrong by a little, so each change is unsure by these shares of
 # itself.
-_VELOCITY_SHARE, _LOSS_SHARE = 0.004, 0.03
+_VELOCITY_SHARE, _LOSS_SHARE = 0.003, 0.03
+# And a change of ln velocity leaks these shares into ln velocity and 1/Q, in its layer and those beside it.
+_LEAK_TO_VELOCITY, _LEAK_TO_LOSS = 0.002, 0.005
 # Constant Q ties velocity to frequency. The frequency at which a velocity holds is unsure by this share.
 _REFERENCE_SHARE = 0.04
 # Overlapping events move a ghost's peak by about this many periods, and misplace this share of a change.
-_PICK_PERIODS, _PICK_SHARE = 0.1, 0.2
+_PICK_PERIODS, _PICK_SHARE = 0.12, 0.3
 # On a well of finite length, a ghost vanishes at a loss that is off by about this share.
 _SCAN_SHARE = 0.35
 # A change that the data hold no better than this, in ln velocity or in 1/Q, is the prior's and not theirs.
@@ -66,10 +68,12 @@ def _matched(comparison: Comparison, change: Change) -> list[Estimate]:
         v_model + ground.blur(change.log_velocity) ** 2,
         q_model + ground.blur(change.loss) ** 2,
     )
+    nearby = np.convolve(change.log_velocity**2, np.ones(3))[1:-1]
+    v_model, q_model = v_model + _LEAK_TO_VELOCITY**2 * nearby, q_model + _LEAK_TO_LOSS**2 * nearby
     fresh = 1 - _baseline_share(comparison)
     v_sd, q_sd = np.sqrt(v_variance + v_model), np.sqrt(q_variance + q_model)
-    v_shared = np.sqrt(v_sd**2 - fresh * change.noise_share[0] * v_variance)
-    q_shared = np.sqrt(q_sd**2 - fresh * change.noise_share[1] * q_variance)
+    v_shared = np.sqrt(v_sd**2 - fresh * change.noise_variance[0])
+    q_shared = np.sqrt(q_sd**2 - fresh * change.noise_variance[1])
 
     monitor = not comparison.is_baseline
     base_sd = np.hypot(ground.velocity_sd, ground.blur(np.log(ground.velocity_m_s(ground.medium))))

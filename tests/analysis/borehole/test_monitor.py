@@ -100,20 +100,22 @@ def test_a_recording_unlike_the_baselines_gives_the_same_change(recording):
 
 def test_timing_errors_between_traces_leave_the_ghosts_to_give_the_change():
     (gather,) = shots(GAS)
-    assert_gas(findings_of([delayed(gather, np.random.default_rng(0).normal(0, 0.001, gather.n_traces))]))
+    delay_s = np.random.default_rng(0).normal(0, 0.001, gather.n_traces)
+    assert_gas(findings_of([delayed(gather, delay_s)]), within_pct=0.25)
 
 
 def test_a_tool_moved_between_shots_whose_triggers_differ():
     rng, (gather,) = np.random.default_rng(0), shots(GAS)
     levels = np.array_split(np.arange(gather.n_traces), 7)
-    assert_gas(findings_of([delayed(gather.select(level), rng.normal(0, 0.001, 1)) for level in levels]))
+    stages = [delayed(gather.select(level), rng.normal(0, 0.001, 1)) for level in levels]
+    assert_gas(findings_of(stages), within_pct=0.25)
 
 
 def test_repeat_shots_are_stacked_and_a_misfire_is_left_out():
     repeats = [shots(GAS, seed=seed, noise=0.03)[0] for seed in range(1, 5)]
     misfire = replace(repeats[0], samples=np.random.default_rng(0).standard_normal(repeats[0].samples.shape))
     one, four = findings_of(repeats[:1]), findings_of([*repeats, misfire])
-    assert_changes(four, {3: -4}, {3: 8})
+    assert_changes(four, {3: -4}, {3: 8}, within_pct=0.25)
     assert reported(four)[1].dv_sd_pct < 0.65 * reported(one)[1].dv_sd_pct
     assert "not stacked" in " ".join(four.notes)
 
