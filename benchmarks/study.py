@@ -121,6 +121,8 @@ def summary(sites, table):
 
 
 def _quantiles(errors, digits):
+    if errors.isna().all():
+        return "-"
     return " / ".join(f"{errors.quantile(q):.{digits}f}" for q in (0.5, 0.95))
 
 

@@ -116,12 +116,15 @@ def path_lengths_m(top_m: Floats, depth_m: Floats, offset_m: Floats) -> Floats:
     return np.asarray(within_m * (np.hypot(depth_m, offset_m) / depth_m)[:, None])
 
 
-def interval_slopes(paths: Floats, values: Floats, smoothing: float = 1e-3) -> tuple[Floats, Floats]:
+def interval_slopes(
+    paths: Floats, values: Floats, smoothing: float = 1e-3, wander: float = 0.03
+) -> tuple[Floats, Floats]:
     """Fit values = constant + paths @ slopes, robustly, and give the slopes and their errors.
 
     `smoothing` ties each slope to the next, so a layer without receivers takes its neighbours' value. Errors
     of direct arrivals run on from trace to trace, since reflections overlap them, so they are taken as noise
-    plus a random walk, each as large as the residuals allow.
+    plus a random walk, each as large as the residuals allow. A fit absorbs much of a walk, so that is given
+    at least the share `wander` of their power.
     """
     scale = float(np.ptp(paths.sum(axis=1))) / len(values)
     design = np.column_stack([np.ones(len(values)), paths / scale])
@@ -138,7 +141,7 @@ def interval_slopes(paths: Floats, values: Floats, smoothing: float = 1e-3) -> t
     noise = np.maximum(ndimage.uniform_filter1d(power, 7, mode="nearest"), np.mean(power))
     # What is left of a walk of n steps, once a line is fitted, has n/15 of a step's variance.
     step = 15 * max(
-        np.mean(power) - np.mean(np.diff(np.sqrt(weight) * residual) ** 2) / 2, np.mean(power) / 30
+        np.mean(power) - np.mean(np.diff(np.sqrt(weight) * residual) ** 2) / 2, wander * np.mean(power)
     )
     step *= max(np.linalg.matrix_rank(design) - 1, 1) / len(values)
     variance = solver**2 @ noise + step * np.sum(np.cumsum(solver, axis=1) ** 2, axis=1)

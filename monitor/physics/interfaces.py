@@ -9,8 +9,8 @@ from monitor.physics.layered import Medium
 _MIN_STEP = 0.03
 # A bed thinner than a quarter wavelength is no layer.
 _THINNEST_PERIODS = 0.25
-# A top must lower χ² by this much. Bedding alone does so at about one place in 3,000.
-_MIN_CHI_SQUARED = 16.0
+# A top must lower χ² by this much. Bedding alone does so at about one place in 100,000.
+_MIN_CHI_SQUARED = 23.0
 # For ln velocity, and for ln density less its share of that: the least scatter from bed to bed that is
 # allowed for, and how far each may wander in one period of travel without a top. Free trace gains leave
 # density loose.

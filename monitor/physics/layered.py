@@ -120,7 +120,8 @@ class Sensitivity:
     to_log_density: Complexes
     to_top_m: Complexes | None
     to_offset_squared: Complexes
-    """Without the axis of groups."""
+    """Like the next, without the axis of groups."""
+    to_receiver_depth: Complexes
 
 
 def response(
@@ -182,6 +183,7 @@ def sensitivity(
         to_log_density=by_group(dense_a, -dense_b),
         to_top_m=to_top,
         to_offset_squared=taps.combine(taps.project(down, taps.offset_kernel)),
+        to_receiver_depth=taps.combine(taps.project(fields.slope(taps.component, taps.nodes))),
     )
 
 
@@ -230,6 +232,13 @@ class _Fields:
             for i in range(len(cos)):
                 np.add(cos[i] * p[i], p_from_q[i] * q[i], out=p[i + 1])
                 np.subtract(cos[i] * q[i], q_from_p[i] * p[i], out=q[i + 1])
+
+    def slope(self, component: int, nodes: Indices) -> Complexes:
+        """How p or q of `down` changes with depth at these nodes."""
+        p, q = self.down
+        return np.asarray(
+            -self._stiffness[nodes] * p[nodes] if component else self._density[nodes] * q[nodes]
+        )
 
     def effects(self, other: Complexes) -> tuple[Complexes, Complexes, Complexes]:
         """For `down` × `other`: the effect of ln s in each cell, x at each node, and e in each cell."""

@@ -24,8 +24,9 @@ from monitor.physics.panel import Panel, Prediction, predict
 _BLOCK = 120_000
 # No step changes a velocity or a density by more than this share.
 _LARGEST_STEP = 0.25
-# Gains and the source take up some of the noise on the direct arrival, where it counts most.
-_FITTED_NOISE = 1.15
+# Gains and the source take up some of the noise on the direct arrival, where it counts most; and an estimated
+# variance has heavier tails than a known one.
+_FITTED_NOISE = 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Unknowns:
     """The ways in which a medium may change. A vector of changes holds, in this order:
 
     ln velocity and ln density of each group of beds, 1/Q of each layer, then if asked for the depth of each
-    group's top, and the square of the source's offset from the vertical well.
+    group's top, and for the vertical well the square of the source's offset and the receivers' depth.
     """
 
     start: Medium
@@ -42,12 +43,12 @@ class Unknowns:
     first_groups: Indices
     """The first group of each layer."""
     with_tops: bool = False
-    with_offset: bool = False
+    with_geometry: bool = False
 
     @cached_property
     def _edges(self) -> list[int]:
         groups = len(self.first_beds)
-        sizes = [groups, groups, len(self.first_groups), groups * self.with_tops, int(self.with_offset)]
+        sizes = [groups, groups, len(self.first_groups), groups * self.with_tops, 2 * self.with_geometry]
         return [0, *np.cumsum(sizes).tolist()]
 
     size = property(lambda self: self._edges[5])
@@ -55,7 +56,7 @@ class Unknowns:
     density = property(lambda self: slice(*self._edges[1:3]))
     loss = property(lambda self: slice(*self._edges[2:4]))
     tops = property(lambda self: slice(*self._edges[3:5]))
-    offset = property(lambda self: slice(*self._edges[4:6]))
+    geometry = property(lambda self: slice(*self._edges[4:6]))
 
     def medium(self, change: Floats) -> Medium:
         group = np.searchsorted(self.first_beds, np.arange(len(self.start.top_m)), side="right") - 1
@@ -72,10 +73,14 @@ class Unknowns:
         )
 
     def spread(self, spread: Spread, change: Floats) -> Spread:
-        if not self.with_offset or spread.horizontal:
+        if not self.with_geometry or spread.horizontal:
             return spread
+        offset_squared_m2, deeper_m = change[self.geometry]
         # A negative square gives an imaginary offset, for which the kernels still hold.
-        return replace(spread, offset_m=np.emath.sqrt(spread.offset_m**2 + change[self.offset]))
+        offset_m = np.emath.sqrt(spread.offset_m**2 + offset_squared_m2)
+        return replace(
+            spread, offset_m=offset_m, depth_m=np.maximum(spread.depth_m + deeper_m, spread.depth_m / 2)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -245,8 +250,8 @@ def _derivatives(
         columns[unknowns.loss, :, part] = by_layer * dispersion(omega[part], medium.reference_hz)
         if to.to_top_m is not None:
             columns[unknowns.tops, :, part][1:] = to.to_top_m[1:]
-        if not spread.horizontal:
-            columns[unknowns.offset, :, part] = to.to_offset_squared
+        if unknowns.with_geometry and not spread.horizontal:
+            columns[unknowns.geometry, :, part] = to.to_offset_squared, to.to_receiver_depth
     return modelled, columns
 
 

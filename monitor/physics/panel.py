@@ -22,13 +22,13 @@ _MISFIT_FLOOR = 1e-3
 # A residual with more than this many times its expected power is an outlier, such as a line of hum.
 _OUTLIER_POWER = 10.0
 # Noise is measured where traces are quiet, and may have this many times that power over the whole record.
-_NOISE_ALLOWANCE = 1.35
+_NOISE_ALLOWANCE = 1.5
 # Noise alone leaves a score near 1 along any direction; above this, the direction holds signal.
 _SCORE_LIMIT = 3.0
 # Neighbouring traces share some residual by chance, up to this many standard deviations.
 _CHANCE_SD = 3.0
 # What they share beyond that acts like this many independent errors, not like thousands.
-_WAVE_FREEDOM, _ARRIVAL_FREEDOM = 40.0, 8.0
+_WAVE_FREEDOM, _ARRIVAL_FREEDOM = 90.0, 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,13 +155,18 @@ class Prediction:
 
         Direct arrivals count apart. They are a small part of the residual, and most of what holds a velocity.
         """
-        aligned = self.residual * np.exp(-1j * np.angle(self.weighted))
-        products = 2 * (aligned[1:] * aligned[:-1].conj()).real / np.mean(_power(aligned))
+        power, step = np.mean(_power(self.residual)), self.weighted[1:] * self.weighted[:-1].conj()
+        step /= np.abs(step) + 1e-30
+        pairs = 2 * self.residual[1:] * self.residual[:-1].conj() / power
+        chance = _CHANCE_SD * np.sqrt(_power(pairs).sum() / 2)
+        # From trace to trace, a wave going down turns as the prediction does, and one coming up the other
+        # way.
+        turns = (step.conj(),) if self.panel.spread.horizontal else (step.conj(), step)
+        waves = sum(max((pairs * turn).real.sum() - chance, 0) for turn in turns)
         scores = np.array(self.arrival_scores)
-        noise = np.mean(np.diff(scores) ** 2) / 2 + 1e-3 * np.mean(_power(aligned))
+        noise = np.mean(np.diff(scores) ** 2) / 2 + 1e-3 * power
         arrivals = (scores[:, 1:] * scores[:, :-1]).sum() / noise - _CHANCE_SD * np.sqrt(scores.size)
-        waves = products.sum() - _CHANCE_SD * np.sqrt(np.sum(products**2))
-        return float(max(waves, 0) / _WAVE_FREEDOM + max(arrivals, 0) / _ARRIVAL_FREEDOM)
+        return float(waves / _WAVE_FREEDOM + max(arrivals, 0) / _ARRIVAL_FREEDOM)
 
     def remove_nuisance(self, columns: Complexes) -> Floats:
         """Take from weighted derivatives, in place, what source, gains and delays would absorb.

@@ -82,6 +82,11 @@ def test_derivatives_match_finite_differences(spread):
     slower = slope(lambda s: {"velocity_m_s": LAYERS.velocity_m_s * np.exp(-s * middle)}, 5e-4)
     denser = slope(lambda s: {"density_kg_m3": LAYERS.density_kg_m3 * np.exp(s * middle)}, 1e-2)
     deeper = slope(lambda s: {"top_m": LAYERS.top_m + s * np.array([0, 1, 0, 0])}, 0.1)
+    lower, higher = (
+        response(LAYERS, replace(spread, depth_m=spread.depth_m + dz), OMEGA, wavenumbers)
+        for dz in (0.1, -0.1)
+    )
+    assert misfit(got.to_receiver_depth, (lower - higher) / 0.2) < 5e-3
     assert misfit(got.to_log_slowness[1].ravel(), slower) < 5e-3
     assert misfit(got.to_log_density[1].ravel(), denser) < 5e-3
     assert misfit(got.to_top_m[1].ravel(), deeper) < 5e-3

@@ -17,6 +17,10 @@ from monitor.estimates import Baseline, Findings, Layer
 from monitor.gather import Floats, Gather, Survey
 from monitor.site import Site
 
+# No rock is faster.
+_FASTEST_M_S = 10_000.0
+_RECEIVERS_TO_FIND_LAYERS = 12
+
 
 def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
     gathers = [gather for survey in surveys for gather in survey.gathers]
@@ -29,6 +33,7 @@ def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
     nearest = min(vertical, key=lambda shot: (np.median(shot.offset_m), -shot.n_traces))
     band = wells.measure_band(nearest, site.analysis.band_hz)
     found, _ = _prepare(gathers, band, np.array(nearest.source_m), need_vertical=True)
+    _check_baseline(found[0], site, nearest.origin)
     band = band if site.analysis.band_hz else resolvable(band, found[0])
     horizontal = found[1] if len(found) > 1 else None
     reference = Reference(band, learn(found[0], band, site), found[0], horizontal, np.zeros(0, int))
@@ -56,6 +61,20 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
         traces_rejected=sum(well.rejected for well in found),
         notes=(*left_out, *_notes(comparison)),
     )
+
+
+def _check_baseline(well: Well, site: Site, origin: str) -> None:
+    distance_m = np.hypot(well.depth_m, well.offset_m)
+    if np.polyfit(distance_m, well.pick_s, 1)[0] < 1 / _FASTEST_M_S:
+        raise InputError(
+            f"{origin}: first breaks do not come later with depth as they do in rock. "
+            "Check the receivers' depths and the sample interval with `ghostmon inspect --plot`"
+        )
+    if not site.layers and len(distance_m) < _RECEIVERS_TO_FIND_LAYERS:
+        raise NotABaselineError(
+            f"{origin}: {len(distance_m)} usable receivers are too few to find layers. "
+            "Declare [[layers]] in site.toml"
+        )
 
 
 def _prepare(
@@ -112,5 +131,7 @@ def _notes(comparison: Comparison) -> Iterator[str]:
             yield f"NRMS of the {pair.now.name} well: {pair.nrms_pct:.1f}%."
         if comparison.change and not pair.fits:
             yield f"Flat layers do not explain the {pair.now.name} well's baseline, so it was not matched."
+    if comparison.change and (slip_m := round(comparison.change.receivers_deeper_m, 1)):
+        yield f"The receivers are {slip_m:+.1f} m deeper than the headers say; the match allows for it."
     if comparison.change and comparison.change.even_misfit is not None:
         yield "The change is uneven within a layer, so layers were matched in slices and given their means."

@@ -24,12 +24,16 @@ _START_SD = 2.0
 # The last step is taken without a new wavefield once it promises less than this share of χ².
 _TOLERANCE = 1e-3
 # When model error is this many times the noise, in variance, a better match is sought.
-_SUSPECT_EXCESS = 2.0
+_SUSPECT_EXCESS = 1.5
 # A horizontal well alone gives no start, so a skipped cycle is sought among these changes of ln velocity.
 _SCAN_RANGE = (-0.3, 0.15)
-# With a vertical well, layers are cut into slices, which are kept if they take away this share of that error.
+# With a vertical well, its receivers may have slipped, if that leaves only this share of the error.
+_SLIP_LEAVES = 0.1
+# Failing that, layers are cut into slices, which are kept if they take away this share of that error.
 _UNEVEN_GAIN = 0.6
-_SLICE_DOUBT = 0.35
+# A layer's mean is then unsure by this share of what slices altered. Its travel time is well held however
+# wrong the even match was, so for velocity that stops at this share of the largest change.
+_SLICE_DOUBT, _SLICE_DOUBT_LIMIT = 0.35, 0.05
 # Slices are a quarter of a wavelength thick, or as few as this, and differ by about this share of
 # `_CHANGE_SD`.
 _MAX_SLICES, _SLICE_SHARE = 80, 0.15
@@ -50,6 +54,8 @@ class Change:
     """The part of each variance that is noise, for velocity and for loss."""
     offset_squared_m2: float
     offset_squared_sd_m2: float
+    receivers_deeper_m: float
+    """Than the headers say, in the vertical well."""
     misfit: float
     """The share of a typical trace's rms that neither the change nor noise explains."""
     even_misfit: float | None = None
@@ -59,7 +65,7 @@ class Change:
 def fit_change(pairs: Sequence[Pair], ground: Ground, direct: Direct | None, band: Band) -> Change:
     """Fit each layer's velocity, density and loss. Direct arrivals give a start that skips no cycle."""
     every = np.arange(len(ground.first_beds))
-    unknowns = Unknowns(ground.medium, ground.first_beds, every, with_offset=True)
+    unknowns = Unknowns(ground.medium, ground.first_beds, every, with_geometry=True)
     start = np.zeros(unknowns.size)
     if direct:
         start[unknowns.velocity] = direct.rough_change(_START_SD)
@@ -67,6 +73,11 @@ def fit_change(pairs: Sequence[Pair], ground: Ground, direct: Direct | None, ban
     fit = _converge(match.evaluate(unknowns, prior, [pair.panel for pair in pairs], start))
     if not direct and _excess(fit) > _SUSPECT_EXCESS:
         fit = min(fit, _rescue(fit, pairs, ground, band), key=lambda fit: fit.predictions[0].misfit)
+    if direct and _excess(fit) > _SUSPECT_EXCESS / 4:
+        loose = _prior(unknowns, np.eye(len(every)), band, depth_sd_m=band.shortest_wavelength_m / 4)
+        slipped = _converge(replace(fit, prior=loose).with_panels([pair.panel for pair in pairs]))
+        if _excess(slipped) < _SLIP_LEAVES * _excess(fit):
+            fit = slipped
     if direct and _excess(fit) > _SUSPECT_EXCESS:
         sliced = _sliced(fit, pairs, ground, direct, band)
         if (
@@ -79,10 +90,9 @@ def fit_change(pairs: Sequence[Pair], ground: Ground, direct: Direct | None, ban
 
 def _hedged(sliced: Change, even: Change) -> Change:
     """Slices can mimic model error and so hide it. Their means stay unsure by part of what they altered."""
-    velocity, loss = (
-        _SLICE_DOUBT * (sliced.log_velocity - even.log_velocity),
-        _SLICE_DOUBT * (sliced.loss - even.loss),
-    )
+    velocity = _SLICE_DOUBT * np.abs(sliced.log_velocity - even.log_velocity)
+    velocity = np.minimum(velocity, _SLICE_DOUBT_LIMIT * np.abs(sliced.log_velocity).max())
+    loss = _SLICE_DOUBT * (sliced.loss - even.loss)
     return replace(
         sliced,
         log_velocity_sd=np.hypot(sliced.log_velocity_sd, velocity),
@@ -91,12 +101,13 @@ def _hedged(sliced: Change, even: Change) -> Change:
     )
 
 
-def _prior(unknowns: Unknowns, covariance: Floats, band: Band) -> Prior:
+def _prior(unknowns: Unknowns, covariance: Floats, band: Band, depth_sd_m: float = 1e-4) -> Prior:
     """`covariance` is between groups, in units of `_CHANGE_SD`."""
     precision, inverse = np.zeros((unknowns.size, unknowns.size)), np.linalg.inv(covariance)
     for part, sd in zip((unknowns.velocity, unknowns.density, unknowns.loss), _CHANGE_SD, strict=True):
         precision[part, part] = inverse / sd**2
-    precision[unknowns.offset, unknowns.offset] = (band.shortest_wavelength_m / 2) ** -4
+    geometry_sd = [(band.shortest_wavelength_m / 2) ** 2, depth_sd_m]
+    precision[unknowns.geometry, unknowns.geometry] = np.diag(np.power(geometry_sd, -2.0))
     return Prior(np.zeros(unknowns.size), precision)
 
 
@@ -140,7 +151,7 @@ def _sliced(even: Match, pairs: Sequence[Pair], ground: Ground, direct: Direct, 
         medium = starting.resampled(medium, top_m)
     first_beds = np.unique(np.searchsorted(medium.top_m, top_m).clip(max=len(medium.top_m) - 1))
     unknowns, top_m = (
-        Unknowns(medium, first_beds, np.arange(len(first_beds)), with_offset=True),
+        Unknowns(medium, first_beds, np.arange(len(first_beds)), with_geometry=True),
         medium.top_m[first_beds],
     )
     layer = np.searchsorted(ground.top_m, top_m, side="right") - 1
@@ -167,7 +178,7 @@ def _summarise(fit: Match, pairs: Sequence[Pair], ground: Ground) -> Change:
     layers = len(share)
     combine = np.zeros((2 * layers + 1, unknowns.size))
     v, q = slice(0, layers), slice(layers, -1)
-    combine[v, unknowns.velocity], combine[q, unknowns.loss], combine[-1, -1] = share, share, 1
+    combine[v, unknowns.velocity], combine[q, unknowns.loss], combine[-1, -2] = share, share, 1
     noise, model = fit.covariance(combine)
     variance = np.diag(noise + model)
     return Change(
@@ -178,8 +189,9 @@ def _summarise(fit: Match, pairs: Sequence[Pair], ground: Ground) -> Change:
         loss=share @ change[unknowns.loss],
         loss_covariance=(noise + model)[q, q],
         noise_variance=(np.diag(noise)[v], np.diag(noise)[q]),
-        offset_squared_m2=float(change[-1]),
+        offset_squared_m2=float(change[-2]),
         offset_squared_sd_m2=float(np.sqrt(variance[-1])),
+        receivers_deeper_m=float(change[-1]),
         misfit=_misfit(fit, pairs),
     )
 

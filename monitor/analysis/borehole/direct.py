@@ -17,6 +17,9 @@ MIN_RECEIVERS = 4
 _INTERFERENCE_PERIODS = 0.03
 # The same overlap, as the share of a change that is misplaced in a layer one period thick.
 _MISPLACED_SHARE = 0.1
+# The least share of their scatter that runs on from trace to trace. It is greater where arrivals that no
+# model explains overlap them, and there these are the numbers that alert.
+_WANDER, _WANDER_UNEXPLAINED = 0.03, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +65,10 @@ def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
     delay_s -= (paths_m - old_paths_m) @ slowness
     old_decay_s, decay_s = (decay_time_s(np.log(np.abs(x)), frequency_hz, weight) for x in (before, after))
 
-    paths_s = paths_m * slowness
+    paths_s, wander = paths_m * slowness, _WANDER if ground.fits else _WANDER_UNEXPLAINED
     loss, loss_sd = _within_layers(paths_s, old_decay_s, layer)
-    stretch, stretch_sd = interval_slopes(paths_s, delay_s)
-    more, more_sd = interval_slopes(paths_s, decay_s - old_decay_s)
+    stretch, stretch_sd = interval_slopes(paths_s, delay_s, wander=wander)
+    more, more_sd = interval_slopes(paths_s, decay_s - old_decay_s, wander=wander)
     stretch = np.maximum(stretch, -0.5)
     loss_change = (more - stretch * loss) / (1 + stretch)
 

@@ -22,21 +22,24 @@ _CERTAIN_SD = 5.0
 # Methods that differ by less than the default thresholds of an alert are as good as agreed.
 _AGREED = {"dv_pct": 0.25, "d_loss": 2.0}
 _ERRORS = {"dv_pct": ("dv_sd_pct", "dv_shared_sd_pct"), "d_loss": ("d_loss_sd", "d_loss_shared_sd")}
+# A change of every layer by the same share, and by more than this, is a fault of the recording.
+_STRETCH_PCT = 1.0
 # A well that has lost this share of its traces needs attention.
 _BAD_TRACES = 0.3
 
 
 def examine(comparison: Comparison, estimates: Sequence[Estimate]) -> tuple[list[Estimate], list[Doubt]]:
     doubts = [*_bad_traces(comparison), *_moved_source(comparison), *_poor_fit(comparison)]
+    doubts += _stretched(estimates)
     change = comparison.change
-    if change.misfit > _FAILED_MISFIT if change else any(doubt.code == "poor-fit" for doubt in doubts):
+    codes = {doubt.code for doubt in doubts}
+    if "stretched" in codes or (change.misfit > _FAILED_MISFIT if change else "poor-fit" in codes):
         reason = "The survey is too unlike the baseline for any change in the layers to explain."
         return [Estimate(e.layer, e.method, e.reported, reason=reason) for e in estimates], doubts
 
     direct = {estimate.layer: estimate for estimate in estimates if estimate.method == DIRECT}
-    # Where the fit is poor or the source has moved, the match is trusted no further than direct arrivals
-    # agree.
-    shaken = any(doubt.code in ("poor-fit", "moved-source") for doubt in doubts)
+    # The match is then trusted no further than direct arrivals agree with it.
+    shaken = bool(codes & {"poor-fit", "moved-source"})
     checked = []
     for estimate in estimates:
         if estimate.method == MATCH and estimate.layer in direct:
@@ -65,6 +68,20 @@ def _cross_checked(match: Estimate, direct: Estimate, shaken: bool) -> tuple[Est
             }
             match = replace(match, **wider)
     return match, disputes
+
+
+def _stretched(estimates: Sequence[Estimate]) -> Iterator[Doubt]:
+    """No process changes every layer alike, but a wrong clock or unit does."""
+    dv_pct = np.array([e.dv_pct for e in estimates if e.reported and e.dv_pct is not None])
+    if (
+        len(dv_pct) >= 3
+        and abs(common := np.median(dv_pct)) > _STRETCH_PCT
+        and np.all(np.abs(dv_pct / common - 1) < 0.2)
+    ):
+        yield Doubt(
+            "stretched",
+            f"Every layer reads about {common:+.1f}% in velocity. Check the sample interval and depths.",
+        )
 
 
 def _bad_traces(comparison: Comparison) -> Iterator[Doubt]:

@@ -105,7 +105,8 @@ def _summarise(fit: Match, noise: Complexes, site: Site) -> Ground:
     first_beds = unknowns.first_beds[unknowns.first_groups]
     top_m = medium.top_m[first_beds]
     share, step = time_shares(medium, top_m, depth_m[-1]), np.tile(impedance_steps(medium, top_m), 2)
-    covariance = fit.formal_covariance() * _DAMPED_NOISE * (1 + prediction.coherent_excess())
+    # Most of a large misfit lies in events that say little of a layer's mean, hence the root.
+    covariance = fit.formal_covariance() * _DAMPED_NOISE * (1 + 2 * np.sqrt(prediction.coherent_excess()))
     v, both = unknowns.velocity, slice(0, unknowns.density.stop)
     found_in_beds = not site.layers and not unknowns.with_tops
     unseen = np.clip((depth_m[0] - top_m) / np.diff(top_m, append=max(depth_m[-1], top_m[-1] + 1)), 0, 1)

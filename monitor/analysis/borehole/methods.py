@@ -22,11 +22,11 @@ _LEAK_TO_VELOCITY, _LEAK_TO_LOSS = 0.002, 0.005
 # Constant Q ties velocity to frequency. The frequency at which a velocity holds is unsure by this share.
 _REFERENCE_SHARE = 0.04
 # Overlapping events move a ghost's peak by about this many periods, and misplace this share of a change.
-_PICK_PERIODS, _PICK_SHARE = 0.12, 0.3
+_PICK_PERIODS, _PICK_SHARE = 0.12, 0.4
 # On a well of finite length, a ghost vanishes at a loss that is off by about this share.
 _SCAN_SHARE = 0.35
 # A change that the data hold no better than this, in ln velocity or in 1/Q, is the prior's and not theirs.
-_UNRESOLVED_VELOCITY, _UNRESOLVED_LOSS = 0.05, 0.02
+_UNRESOLVED_VELOCITY, _UNRESOLVED_LOSS = 0.05, 0.008
 
 
 def estimates(comparison: Comparison) -> list[Estimate]:
@@ -135,8 +135,10 @@ def _direct(comparison: Comparison, direct: Direct) -> list[Estimate]:
         *direct.velocity_m_s, *direct.loss, *direct.log_velocity_change, *direct.loss_change, strict=True
     )
     for number, (velocity, velocity_sd, loss, loss_sd, dv, dv_sd, more, more_sd) in enumerate(values, 1):
-        if np.isnan(velocity):
-            reason = f"{fallback}Direct arrivals need {MIN_RECEIVERS} usable receivers in the layer."
+        if np.isnan(velocity) or dv_sd > _UNRESOLVED_VELOCITY:
+            reason = (
+                f"{fallback}Direct arrivals need {MIN_RECEIVERS} usable receivers, spread over the layer."
+            )
             found.append(Estimate(number, DIRECT, reason=reason))
             continue
         q, q_sd = quality(loss, loss_sd)
@@ -191,7 +193,7 @@ def _picked(comparison: Comparison) -> list[Estimate]:
             found.append(Estimate(layer, GHOST_PICK, reason="Other events hide this ghost's peak."))
             continue
         time_sd_s = _PICK_PERIODS * band.period_s
-        shift_sd_s = min(np.hypot(_PICK_SHARE * largest_shift_s, 0.2 * time_sd_s), 2 * time_sd_s)
+        shift_sd_s = min(np.hypot(_PICK_SHARE * largest_shift_s, 0.25 * time_sd_s), 2 * time_sd_s)
         velocity = float(2 * thickness_m[i] / now_s)
         found.append(
             Estimate(

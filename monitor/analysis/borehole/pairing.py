@@ -7,6 +7,7 @@ import numpy as np
 from monitor.analysis.borehole.ground import MAX_MISFIT, Ground
 from monitor.analysis.borehole.record import frequencies, origin_s, record_length_s
 from monitor.analysis.borehole.wells import MIN_TRACES, Band, Well
+from monitor.errors import InputError
 from monitor.gather import Floats
 from monitor.physics import match
 from monitor.physics.layered import Complexes, response
@@ -41,6 +42,10 @@ def paired(base: Well, now: Well, band: Band) -> tuple[Well, Well, Floats]:
     """The traces of `now`, each with the baseline's nearest, and whether that one is in the same place."""
     apart_m = np.linalg.norm(now.receivers_m[:, None] - base.receivers_m, axis=2)
     nearest = apart_m.argmin(axis=1)
+    if len(np.unique(nearest)) < MIN_TRACES // 2:
+        raise InputError(
+            f"the {now.name} well's receivers are not where the baseline's are. Check the geometry"
+        )
     same = apart_m.min(axis=1) < band.shortest_wavelength_m / 10
     keep = same if same.sum() >= max(MIN_TRACES, len(same) / 2) else np.ones(len(same), bool)
     return base.select(nearest[keep]), now.select(keep), same[keep]

@@ -27,7 +27,7 @@ _MIN_LIKENESS = 0.7
 _MIN_PEAK_OVER_NOISE = 5.0
 # Separate shots into separate levels are allowed trigger errors of about this many periods.
 _STAGED_PERIODS = 0.03
-# Noise is muted up to this many periods before the direct arrival.
+# The direct arrival needs this many periods of record after it, and noise is muted until as long before.
 _LEAD_PERIODS = 2.5
 
 
@@ -176,6 +176,7 @@ def prepare(shots: Sequence[Gather], horizontal: bool, band: Band) -> Well:
     source_m = np.mean([shot.source_m for shot in shots], axis=0)
     receivers_m = np.vstack([shot.receivers_m for shot in shots])
     position_m = _position_m(receivers_m, source_m, horizontal)
+    _require_one_well(receivers_m[position_m.argsort()], position_m, shots, band)
     station = _stations(position_m, band)
     ends = np.cumsum([shot.n_traces for shot in shots])[:-1]
     faults: set[Fault] = set()
@@ -202,6 +203,7 @@ def prepare(shots: Sequence[Gather], horizontal: bool, band: Band) -> Well:
 
     breaks = first_breaks.pick(samples, band.dt_s, band.dominant_hz, position_m)
     clear = (np.abs(breaks.likeness) > _MIN_LIKENESS) & (breaks.peak_over_noise > _MIN_PEAK_OVER_NOISE)
+    clear &= breaks.time_s + _LEAD_PERIODS * band.period_s < samples.shape[1] * band.dt_s
     faults |= _faults(position_m[~clear], "without a clear first break")
     faults |= _faults(position_m[clear & (breaks.likeness < 0)], "reversed", mended=True)
     _require(int(clear.sum()), shots, horizontal, faults)
@@ -248,6 +250,17 @@ def _average_by_station(samples: Floats, station: Indices, used: Mask) -> tuple[
 
 def _faults(position_m: Floats, name: str, mended: bool = False) -> set[Fault]:
     return {Fault(round(float(position), 2), name, mended) for position in position_m}
+
+
+def _require_one_well(in_order_m: Floats, position_m: Floats, shots: Sequence[Gather], band: Band) -> None:
+    """Receivers of two wells, taken in order along them, jump from one to the other."""
+    step_m = np.linalg.norm(np.diff(in_order_m, axis=0), axis=1)
+    jumps = step_m > 3 * np.diff(np.sort(position_m)) + band.shortest_wavelength_m / 4
+    if jumps.sum() > max(2, np.count_nonzero(step_m) / 4):
+        raise InputError(
+            f"{shots[0].origin}: the receivers lie in several wells of the same direction. "
+            "Give each a site of its own, or leave the others out with input.receivers"
+        )
 
 
 def _require(usable: int, shots: Sequence[Gather], horizontal: bool, faults: set[Fault]) -> None:

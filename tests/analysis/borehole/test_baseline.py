@@ -152,6 +152,20 @@ def test_a_horizontal_well_alone_cannot_found_a_baseline():
         build_baseline([survey(shots(wells=(sites.HORIZONTAL,)), "base")], SITE)
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda g: [replace(g, receivers_m=g.receivers_m[::-1])], "do not come later with depth"),
+        (lambda g: [g, replace(g, receivers_m=g.receivers_m + np.array([200, 0, 3]))], "several wells"),
+        (lambda g: [g.select(slice(None, None, 8))], "too few to find layers"),
+    ],
+    ids=["upside down", "two wells", "few receivers"],
+)
+def test_a_geometry_that_cannot_found_a_baseline_is_named(change, message):
+    with pytest.raises(InputError, match=message):
+        build_baseline([survey(change(shots()[0]))], SITE)
+
+
 @pytest.mark.parametrize("fill", ["dead", "noise"])
 def test_a_record_without_signal_is_refused_by_file_name(fill):
     (gather,) = shots()

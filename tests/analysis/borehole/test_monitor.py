@@ -165,6 +165,24 @@ def test_a_moved_source_is_a_doubt_and_not_a_change(in_headers):
     assert_changes(findings)
 
 
+def test_receivers_that_slipped_down_the_well_are_not_taken_for_a_change():
+    (gather,) = shots(GAS, wells=(VERTICAL + np.array([0, 0, 3]),))
+    findings = findings_of([replace(gather, receivers_m=VERTICAL)])
+    assert_gas(findings)
+    assert "+3.0 m deeper" in " ".join(findings.notes)
+
+
+def test_a_wrong_sample_interval_is_a_doubt_and_not_a_change_in_every_layer():
+    findings = findings_of([replace(shots()[0], dt_s=0.0021)])
+    assert "stretched" in [doubt.code for doubt in findings.doubts]
+    assert all(e.dv_pct is None for e in findings.estimates)
+
+
+def test_receivers_somewhere_else_are_refused():
+    with pytest.raises(InputError, match="not where the baseline's are"):
+        findings_of([replace(shots()[0], receivers_m=VERTICAL + np.array([0, 0, 2000]))])
+
+
 def test_a_survey_that_no_change_explains_gives_no_numbers():
     (gather,) = shots()
     rng = np.random.default_rng(0)
@@ -202,8 +220,7 @@ def test_unchanged_rock_raises_no_alert_and_its_error_bars_are_honest():
             findings = findings_of([gather], DECLARED, baseline)
             assert findings.doubts == ()
             series.append(findings.estimates)
-            scores += [
-                z for e in reported(findings) for z in (e.dv_pct / e.dv_sd_pct, e.d_loss / e.d_loss_sd)
-            ]
+            for e in reported(findings):
+                scores += [e.dv_pct / e.dv_sd_pct] + ([e.d_loss / e.d_loss_sd] if e.d_loss_sd else [])
         assert episodes(series) == []
     assert 0.90 < np.mean(np.abs(scores) < 2) < 0.99
