@@ -159,7 +159,7 @@ def accuracy(paper, site, surveys):
             at, reach = round(time_s / step_s), round(0.015 / step_s)
             early, late = (peak(np.sign(before[at]) * x, at - reach, at + reach)[0] for x in (before, now))
             window = slice(at - 3 * reach, at + 3 * reach + 2)
-            delay_s = mwcs(now[window], before[window], 10, 40, 1 / step_s, 0, 6 * reach * step_s, 1, 1)[0, 1]
+            delay_s = mwcs(now[window], before[window], 10, 40, 1 / step_s, 0, 6 * reach * step_s, 1)[0, 1]
             found = {
                 "ghostmon's match": matched[i].dv_pct,
                 "Peak picking": 100 * (early / late - 1),

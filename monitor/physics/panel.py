@@ -168,6 +168,11 @@ class Prediction:
         arrivals = (scores[:, 1:] * scores[:, :-1]).sum() / noise - _CHANCE_SD * np.sqrt(scores.size)
         return float(waves / _WAVE_FREEDOM + max(arrivals, 0) / _ARRIVAL_FREEDOM)
 
+    def coherent_misfit(self) -> float:
+        """About how much of `misfit` that model error is."""
+        share = self.coherent_excess() * _WAVE_FREEDOM / (2 * self.residual.size)
+        return self.misfit * float(np.sqrt(min(share, 1.0)))
+
     def remove_nuisance(self, columns: Complexes) -> Floats:
         """Take from weighted derivatives, in place, what source, gains and delays would absorb.
 

@@ -71,6 +71,9 @@ def fit_change(pairs: Sequence[Pair], ground: Ground, direct: Direct | None, ban
         start[unknowns.velocity] = direct.rough_change(_START_SD)
     prior = _prior(unknowns, np.eye(len(every)), band)
     fit = _converge(match.evaluate(unknowns, prior, [pair.panel for pair in pairs], start))
+    # Where the baseline's model is off, so are its derivatives, and no better match of the change exists.
+    if fit.predictions[0].coherent_misfit() < ground.misfit * pairs[0].nrms_pct / 100:
+        return _summarise(fit, pairs, ground)
     if not direct and _excess(fit) > _SUSPECT_EXCESS:
         fit = min(fit, _rescue(fit, pairs, ground, band), key=lambda fit: fit.predictions[0].misfit)
     if direct and _excess(fit) > _SUSPECT_EXCESS / 4:

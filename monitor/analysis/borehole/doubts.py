@@ -40,9 +40,11 @@ def examine(comparison: Comparison, estimates: Sequence[Estimate]) -> tuple[list
     direct = {estimate.layer: estimate for estimate in estimates if estimate.method == DIRECT}
     # The match is then trusted no further than direct arrivals agree with it.
     shaken = bool(codes & {"poor-fit", "moved-source"})
+    # Direct arrivals take each layer's change to be even, so they cannot dispute one that is not.
+    even = not (change and change.even_misfit is not None)
     checked = []
     for estimate in estimates:
-        if estimate.method == MATCH and estimate.layer in direct:
+        if estimate.method == MATCH and estimate.layer in direct and (even or shaken):
             estimate, disputes = _cross_checked(estimate, direct[estimate.layer], shaken)
             if disputes and not shaken:
                 doubts.append(Doubt("methods-disagree", " ".join(disputes), estimate.layer))
