@@ -15,6 +15,9 @@ from scipy import fft, ndimage
 from monitor.gather import Floats
 from monitor.physics.layered import Complexes, Spread
 
+DAMPED_NOISE = 3.0
+"""Damping gathers noise where the signal is, so a variance that ignores it is this many times too small."""
+
 # Enough for the logarithm of a wavelet's spectrum, and too few to mimic a reverberation.
 _SOURCE_DEGREE = 7
 # The wavenumber sum is no more exact than this share of a trace, so no trace is weighted as if it were.
@@ -158,7 +161,7 @@ class Prediction:
         power, step = np.mean(_power(self.residual)), self.weighted[1:] * self.weighted[:-1].conj()
         step /= np.abs(step) + 1e-30
         pairs = 2 * self.residual[1:] * self.residual[:-1].conj() / power
-        chance = _CHANCE_SD * np.sqrt(_power(pairs).sum() / 2)
+        chance = _CHANCE_SD * np.sqrt(DAMPED_NOISE * _power(pairs).sum() / 2)
         # From trace to trace, a wave going down turns as the prediction does, and one coming up the other
         # way.
         turns = (step.conj(),) if self.panel.spread.horizontal else (step.conj(), step)

@@ -42,10 +42,9 @@ def stack_shots(
     size = fft.next_fast_len(2 * length, real=True)
     every = np.unique(np.concatenate(stations))
     total, weight = np.zeros((len(every), size // 2 + 1), complex), np.zeros(len(every))
-    noises = [np.maximum(noise_rms(shot), 1e-4 * np.abs(shot).max(axis=1)) for shot in shots]
-    quality = [np.median(np.abs(shot).max(axis=1) / noise) for shot, noise in zip(shots, noises, strict=True)]
+    noises = [_relative_noise(shot) for shot in shots]
     misfires, staged = 0, False
-    for i in np.argsort(quality)[::-1]:
+    for i in np.argsort([np.median(noise) for noise in noises]):
         rows, spectra, noise = np.searchsorted(every, stations[i]), fft.rfft(shots[i], size), noises[i]
         shared = weight[rows] > 0
         if shared.sum() >= _SHARED_TRACES:
@@ -62,7 +61,6 @@ def stack_shots(
                 np.sign(likeness) * np.linalg.norm(lead, axis=1) / np.linalg.norm(spectra[shared], axis=1)
             )
             spectra *= gain[:, None]
-            noise = np.maximum(noise_rms(fft.irfft(spectra, size)[:, :length]), 0.5 * np.abs(gain) * noise)
         else:
             staged = bool(weight.any())
         total[rows] += spectra / noise[:, None] ** 2
@@ -70,6 +68,12 @@ def stack_shots(
     used = weight > 0
     stack = fft.irfft(total[used] / weight[used, None], size)[:, :length]
     return Stack(stack.astype(np.float32), every[used], misfires, staged)
+
+
+def _relative_noise(shot: Floats) -> Floats:
+    """Noise against each trace's peak. Ordinary traces share one value, so that all mix the shots alike."""
+    noise = np.maximum(noise_rms(shot) / np.abs(shot).max(axis=1), 1e-4)
+    return np.where(noise > 2 * np.median(noise), noise, np.median(noise))
 
 
 def _unit(spectra: NDArray[np.complex128]) -> NDArray[np.complex128]:

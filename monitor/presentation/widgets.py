@@ -48,6 +48,8 @@ def chart(figure: go.Figure, key: str, description: str, *, leads_to_evidence: b
         if target := point.get("customdata"):
             survey, layer = target.values() if isinstance(target, Mapping) else target
             query = {"survey": survey} | ({"layer": str(layer)} if layer else {})
+            # A site added to the address afterwards would be one more step for the Back button.
+            query |= {"site": st.query_params["site"]} if "site" in st.query_params else {}
             st.switch_page("screens/evidence.py", query_params=query)
 
 

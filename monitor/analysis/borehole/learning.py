@@ -14,7 +14,7 @@ from monitor.physics import match
 from monitor.physics.interfaces import find_tops, weakest_top
 from monitor.physics.layered import Complexes, Medium
 from monitor.physics.match import Match
-from monitor.physics.panel import Panel
+from monitor.physics.panel import DAMPED_NOISE, Panel
 from monitor.site import Site
 
 # Unknowns² × receivers × frequencies is kept below this by leaving out receivers, down to this many.
@@ -23,8 +23,6 @@ _MAX_WORK, _MIN_RECEIVERS = 3e9, 50
 _BEDS_MUST_EXPLAIN = 0.016
 # Uniform layers that miss this much more of a trace than free beds do cannot say where the tops are.
 _UNIFORM_MISFIT = 0.12
-# Damping gathers the noise where the signal is, so a formal variance is about this many times too small.
-_DAMPED_NOISE = 3.0
 # A top that was read from beds is unsure by this share of a bed.
 _TOP_SD_BEDS = 0.4
 # No residual shows a slight dip, or scattering that passes for loss, so velocity and loss are unsure by these
@@ -106,7 +104,7 @@ def _summarise(fit: Match, noise: Complexes, site: Site) -> Ground:
     top_m = medium.top_m[first_beds]
     share, step = time_shares(medium, top_m, depth_m[-1]), np.tile(impedance_steps(medium, top_m), 2)
     # Most of a large misfit lies in events that say little of a layer's mean, hence the root.
-    covariance = fit.formal_covariance() * _DAMPED_NOISE * (1 + 2 * np.sqrt(prediction.coherent_excess()))
+    covariance = fit.formal_covariance() * DAMPED_NOISE * (1 + 2 * np.sqrt(prediction.coherent_excess()))
     v, both = unknowns.velocity, slice(0, unknowns.density.stop)
     found_in_beds = not site.layers and not unknowns.with_tops
     unseen = np.clip((depth_m[0] - top_m) / np.diff(top_m, append=max(depth_m[-1], top_m[-1] + 1)), 0, 1)
