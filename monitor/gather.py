@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 TimeSource = Literal["headers", "sidecar", "name", "modification time"]
 

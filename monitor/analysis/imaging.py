@@ -17,9 +17,8 @@ from monitor.analysis import panel_plots
 from monitor.analysis import panels as common
 from monitor.errors import InputError, NotABaselineError, SettingsError
 from monitor.estimates import Baseline, Doubt, Estimate, Findings, Layer, Pick
-from monitor.gather import Floats, Gather, Survey
+from monitor.gather import Complexes, Floats, Gather, Survey
 from monitor.physics import depth_image
-from monitor.physics.attenuation import Complexes
 from monitor.physics.depth_image import Imager, Spot
 from monitor.physics.interferometry import Band, source_weights
 from monitor.physics.receiver_line import Line

@@ -7,8 +7,7 @@ import numpy as np
 
 from monitor.estimates import Layer
 from monitor.evidence import Curve, Image, Mark, Plot
-from monitor.gather import Floats, Gather
-from monitor.physics.attenuation import Complexes
+from monitor.gather import Complexes, Floats, Gather
 from monitor.physics.depth_image import Imager, Spot
 from monitor.physics.events import Panel, Rays
 from monitor.physics.filters import window

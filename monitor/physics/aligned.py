@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from monitor.gather import Floats
-from monitor.physics.attenuation import Complexes
+from monitor.gather import Complexes, Floats
 from monitor.physics.filters import window
 from monitor.physics.pulses import Pulses
 

@@ -5,14 +5,11 @@ lossless layer, so these functions speak of loss and `quality` turns it into Q a
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from monitor.gather import Floats
-
-Complexes = NDArray[np.complexfloating[Any, Any]]
+from monitor.gather import Complexes, Floats
 
 # A loss within two errors of zero sets no upper bound on Q.
 _RESOLVED_SD = 2.0

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from monitor.gather import Floats
-from monitor.physics.attenuation import Complexes
+from monitor.gather import Complexes, Floats
 from monitor.physics.correlation import end_taper
 from monitor.physics.filters import fan_filter, ramp, window
 from monitor.physics.interferometry import WAVELET_PERIODS, Band, cross_spectra, deconvolve

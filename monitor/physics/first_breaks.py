@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from monitor.gather import Floats
+from monitor.gather import Complexes, Floats
 from monitor.physics.filters import band_weights, window
-from monitor.physics.layered import Complexes
 from monitor.physics.picking import peak
 
 # An arrival is sought this many periods either side of where its neighbours put it.

@@ -13,8 +13,8 @@ from itertools import combinations
 import numpy as np
 from scipy import fft
 
-from monitor.gather import Floats
-from monitor.physics.attenuation import Complexes, zero_crossing
+from monitor.gather import Complexes, Floats
+from monitor.physics.attenuation import zero_crossing
 from monitor.physics.events import Panel, Rays
 from monitor.physics.filters import ramp, window
 from monitor.physics.interferometry import Band, band_taper

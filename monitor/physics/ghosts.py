@@ -9,9 +9,8 @@ sign at every depth, so the stack below the top less the stack above it leaves t
 import numpy as np
 from scipy import ndimage
 
-from monitor.gather import Floats
+from monitor.gather import Complexes, Floats
 from monitor.physics.filters import band_weights
-from monitor.physics.layered import Complexes
 
 # Lags within this many periods of an inclined event are masked.
 _MASK_PERIODS = 0.6

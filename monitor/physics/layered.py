@@ -9,16 +9,12 @@ By reciprocity, the same response is that of a buried source at a surface geopho
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from monitor.gather import Floats
-
-Complexes = NDArray[np.complexfloating[Any, Any]]
-Indices = NDArray[np.intp]
+from monitor.gather import Complexes, Floats, Indices
 
 # Past this decay (in nepers) a wavenumber adds nothing, and `up` would overflow single precision.
 _DECAY_LIMIT = 25.0

@@ -7,17 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, linalg, ndimage
 
-from monitor.gather import Floats
-from monitor.physics.layered import (
-    Complexes,
-    Indices,
-    Medium,
-    Spread,
-    Wavenumbers,
-    dispersion,
-    response,
-    sensitivity,
-)
+from monitor.gather import Complexes, Floats, Indices
+from monitor.physics.layered import Medium, Spread, Wavenumbers, dispersion, response, sensitivity
 from monitor.physics.panel import Panel, Prediction, predict
 
 # Single-precision numbers in one block of work: small enough for the cache, and a bound on memory.

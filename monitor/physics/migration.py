@@ -13,8 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.gather import Floats
-from monitor.physics.attenuation import Complexes
+from monitor.gather import Complexes, Floats
 from monitor.physics.filters import ramp
 
 # Waves fade out between these sines of their angle from the vertical, so that the operator does not ring.

@@ -12,8 +12,8 @@ from typing import Self
 import numpy as np
 from scipy import fft, ndimage
 
-from monitor.gather import Floats
-from monitor.physics.layered import Complexes, Spread
+from monitor.gather import Complexes, Floats
+from monitor.physics.layered import Spread
 
 DAMPED_NOISE = 3.0
 """Damping gathers noise where the signal is, so a variance that ignores it is this many times too small."""

@@ -19,9 +19,9 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from monitor.gather import Floats
+from monitor.gather import Complexes, Floats
 from monitor.physics.aligned import Record
-from monitor.physics.attenuation import Complexes, SpectralRatio, propagator, spectral_ratio, zero_crossing
+from monitor.physics.attenuation import SpectralRatio, propagator, spectral_ratio, zero_crossing
 from monitor.physics.correlation import end_taper, q_scan
 from monitor.physics.plate_match import Match
 from monitor.physics.plates import ECHOES, Plates

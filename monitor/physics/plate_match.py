@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, optimize
 
-from monitor.gather import Floats
+from monitor.gather import Complexes, Floats
 from monitor.physics.aligned import Record
-from monitor.physics.attenuation import Complexes, propagator
+from monitor.physics.attenuation import propagator
 from monitor.physics.measured import jackknife
 from monitor.physics.plates import Order, Plates
 

@@ -14,8 +14,8 @@ from math import comb
 
 import numpy as np
 
-from monitor.gather import Floats
-from monitor.physics.attenuation import Complexes, slowness_factor
+from monitor.gather import Complexes, Floats
+from monitor.physics.attenuation import slowness_factor
 
 Order = tuple[int, int]
 """An arrival's extra round trips in the top plate and in the bottom one."""

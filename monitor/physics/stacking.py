@@ -73,7 +73,8 @@ def stack_shots(
 def _relative_noise(shot: Floats) -> Floats:
     """Noise against each trace's peak. Ordinary traces share one value, so that all mix the shots alike."""
     noise = np.maximum(noise_rms(shot) / np.abs(shot).max(axis=1), 1e-4)
-    return np.where(noise > 2 * np.median(noise), noise, np.median(noise))
+    typical = float(np.median(noise))
+    return np.asarray(np.where(noise > 2 * typical, noise, typical))
 
 
 def _unit(spectra: NDArray[np.complex128]) -> NDArray[np.complex128]:

@@ -18,9 +18,9 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from monitor.gather import Floats
+from monitor.gather import Complexes, Floats
 from monitor.physics.aligned import Record, strong_band
-from monitor.physics.attenuation import Complexes, SpectralRatio, propagator, spectral_ratio
+from monitor.physics.attenuation import SpectralRatio, propagator, spectral_ratio
 from monitor.physics.correlation import end_taper
 from monitor.physics.filters import fan_filter
 from monitor.physics.measured import jackknife

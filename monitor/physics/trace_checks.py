@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from monitor.gather import Floats
-
-Mask = NDArray[np.bool_]
+from monitor.gather import Floats, Mask
 
 # A wave touches its peak once or twice; a converter at its limit stays there.
 _CLIPPED_SAMPLES = 3

@@ -13,8 +13,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from monitor.gather import Floats
-from monitor.physics.attenuation import Complexes
+from monitor.gather import Complexes, Floats
 from monitor.physics.events import Panel
 from monitor.physics.filters import ramp
 from monitor.physics.zero_offset import group_weights, smooth_part

@@ -11,8 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from monitor.gather import Floats
-from monitor.physics.attenuation import Complexes
+from monitor.gather import Complexes, Floats
 from monitor.physics.correlation import end_taper
 from monitor.physics.events import Panel
 from monitor.physics.filters import ramp

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from monitor.gather import Floats, Gather
+from monitor.gather import Complexes, Floats, Gather
 from monitor.physics.filters import band_pass
-from monitor.physics.layered import Complexes, Medium, Spread, Wavenumbers, response
+from monitor.physics.layered import Medium, Spread, Wavenumbers, response
 from monitor.physics.wavelets import ricker_spectrum
 from monitor.site.borehole import Acquisition
 

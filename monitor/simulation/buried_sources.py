@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from monitor.gather import Floats, Gather, Survey
-from monitor.physics.layered import Complexes, Medium, Spread, response
+from monitor.gather import Complexes, Floats, Gather, Survey
+from monitor.physics.layered import Medium, Spread, response
 from monitor.physics.wavelets import ricker_spectrum
 from monitor.simulation.example import Example
 

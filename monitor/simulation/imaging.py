@@ -7,8 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import fft
 
-from monitor.gather import Floats, Gather, Survey
-from monitor.physics.attenuation import Complexes
+from monitor.gather import Complexes, Floats, Gather, Survey
 from monitor.physics.wavelets import ricker_spectrum
 from monitor.simulation.example import Example
 from monitor.simulation.plate import Plate, Solid

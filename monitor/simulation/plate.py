@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from monitor.gather import Floats
-from monitor.physics.attenuation import Complexes, slowness_factor
+from monitor.gather import Complexes, Floats
+from monitor.physics.attenuation import slowness_factor
 
 # Orders of the cylinder's series beyond K a, where its terms start to fall away.
 _EXTRA_ORDERS = 3

@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 from scipy import fft, special
 
-from monitor.gather import Floats
-from monitor.physics.attenuation import Complexes, slowness_factor
+from monitor.gather import Complexes, Floats
+from monitor.physics.attenuation import slowness_factor
 from monitor.physics.wavelets import ricker_spectrum
 
 # Whatever outlasts the transform is damped by exp(-this) before it wraps round.

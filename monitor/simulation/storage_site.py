@@ -68,7 +68,7 @@ def _survey(number: int, today: datetime) -> Survey:
     rng = np.random.default_rng(number)
     wells = [Wavefield.of(_rock_at(number), receivers_m, length_s=2.0) for receivers_m in _WELLS]
     gathers = tuple(with_bad_traces(gather, rng) for gather in drifting_shots(wells, rng, 0.002, noise=0.004))
-    return Survey(f"survey-{number:02d}", today - _age(number), gathers)
+    return Survey(f"vsp-{number:02d}", today - _age(number), gathers)
 
 
 def example() -> Example:

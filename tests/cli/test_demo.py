@@ -32,8 +32,8 @@ def test_the_demo_finds_the_injection_and_the_leak_and_nothing_else(demo):
     assert [row["state"] for row in exported(folder, "surveys")] == ["done"] * 24
     opened = {(alert["layer"], alert["quantity"]): alert["survey"] for alert in exported(folder, "alerts")}
     assert set(opened) == {(5, "velocity"), (5, "q"), (3, "velocity")}
-    assert opened[5, "velocity"] == "survey-08"
-    assert "survey-19" <= opened[3, "velocity"] <= "survey-21"
+    assert opened[5, "velocity"] == "vsp-08"
+    assert "vsp-19" <= opened[3, "velocity"] <= "vsp-21"
     assert "Aquifer" in printed
 
 
@@ -46,7 +46,7 @@ def test_surveys_keep_arriving_while_it_serves_and_a_signal_stops_it(demo):
     ) as child:
         try:
             deadline = time.monotonic() + 240
-            while "survey-25" not in {row["survey"] for row in exported(folder, "results")}:
+            while "vsp-25" not in {row["survey"] for row in exported(folder, "results")}:
                 assert child.poll() is None
                 assert time.monotonic() < deadline
                 time.sleep(3)

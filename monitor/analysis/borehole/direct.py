@@ -6,9 +6,8 @@ import numpy as np
 
 from monitor.analysis.borehole.ground import Ground
 from monitor.analysis.borehole.wells import Band, Well
-from monitor.gather import Floats
+from monitor.gather import Floats, Indices
 from monitor.physics.first_breaks import decay_time_s, direct_spectra, interval_slopes, path_lengths_m
-from monitor.physics.layered import Indices
 
 MIN_RECEIVERS = 4
 """In a layer with fewer, a slope's error cannot be judged."""

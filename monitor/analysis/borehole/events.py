@@ -9,11 +9,10 @@ from monitor.analysis.borehole.ground import Ground
 from monitor.analysis.borehole.pairing import Pair
 from monitor.analysis.borehole.wells import Band
 from monitor.estimates import Pick
-from monitor.gather import Floats
+from monitor.gather import Floats, Mask
 from monitor.physics.ghosts import clear_of_inclined, masked_stack, whitened_autocorrelations
 from monitor.physics.layered import Medium
 from monitor.physics.panel import Prediction
-from monitor.physics.trace_checks import Mask
 
 # An event is identified if it stands this many times above what the model leaves unexplained around it.
 _MIN_SIGNIFICANCE = 3.0

@@ -6,13 +6,12 @@ import numpy as np
 
 from monitor.analysis.borehole.starting import TYPICAL_LOSS, bed_tops, from_first_breaks, gardner, resampled
 from monitor.analysis.borehole.wells import Band, Well
-from monitor.gather import Floats
+from monitor.gather import Floats, Mask
 from monitor.physics import match
 from monitor.physics.interfaces import GARDNER_EXPONENT
 from monitor.physics.layered import Medium
 from monitor.physics.match import Match, Prior, Unknowns
 from monitor.physics.panel import Panel
-from monitor.physics.trace_checks import Mask
 
 # What is assumed before the data speak, wide enough for any sedimentary rock. Velocity and density are in
 # logarithms, and density is what Gardner's rule leaves.

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.gather import Floats
-from monitor.physics.layered import Indices, Medium
-from monitor.physics.trace_checks import Mask
+from monitor.gather import Floats, Indices, Mask
+from monitor.physics.layered import Medium
 
 # A model that leaves more than this share of a trace unexplained says little of what a change would do.
 MAX_MISFIT = 0.2

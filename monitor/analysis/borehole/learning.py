@@ -9,10 +9,10 @@ from monitor.analysis.borehole import fitting, starting
 from monitor.analysis.borehole.ground import Ground, impedance_steps, time_shares
 from monitor.analysis.borehole.record import frequencies, origin_s, record_length_s
 from monitor.analysis.borehole.wells import Band, Well
-from monitor.gather import Floats
+from monitor.gather import Complexes, Floats
 from monitor.physics import match
 from monitor.physics.interfaces import find_tops, weakest_top
-from monitor.physics.layered import Complexes, Medium
+from monitor.physics.layered import Medium
 from monitor.physics.match import Match
 from monitor.physics.panel import DAMPED_NOISE, Panel
 from monitor.site import Site

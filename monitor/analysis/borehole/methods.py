@@ -24,7 +24,7 @@ _REFERENCE_SHARE = 0.04
 # Overlapping events move a ghost's peak by about this many periods, and misplace this share of a change.
 _PICK_PERIODS, _PICK_SHARE = 0.12, 0.4
 # On a well of finite length, a ghost vanishes at a loss that is off by about this share.
-_SCAN_SHARE = 0.35
+_SCAN_SHARE = 0.3
 # A change that the data hold no better than this, in ln velocity or in 1/Q, is the prior's and not theirs.
 _UNRESOLVED_VELOCITY, _UNRESOLVED_LOSS = 0.05, 0.008
 
@@ -219,14 +219,13 @@ def _scanned(comparison: Comparison) -> list[Estimate]:
     above = np.full(len(time_s), np.nan)
     for layer in comparison.ghost_layers:
         above[layer - 1] = comparison.scans[1].vanishing_loss(time_s[layer - 1]) or np.nan
-    own, own_sd = (
-        np.append(x, np.nan) for x in strip_layers(time_s[:-1], above[1:], _SCAN_SHARE * above[1:])
-    )
+    above_sd = _SCAN_SHARE * np.maximum(above, ground.overburden_loss(comparison.medium))
+    own, own_sd = (np.append(x, np.nan) for x in strip_layers(time_s[:-1], above[1:], above_sd[1:]))
     found = []
     for i in range(len(time_s)):
         (q, q_sd), (q_above, q_above_sd) = (
             quality(own[i], own_sd[i]),
-            quality(above[i], _SCAN_SHARE * above[i]),
+            quality(above[i], above_sd[i]),
         )
         if q or i + 1 in comparison.ghost_layers:
             reason = (

@@ -8,9 +8,9 @@ from monitor.analysis.borehole.ground import MAX_MISFIT, Ground
 from monitor.analysis.borehole.record import frequencies, origin_s, record_length_s
 from monitor.analysis.borehole.wells import MIN_TRACES, Band, Well
 from monitor.errors import InputError
-from monitor.gather import Floats
+from monitor.gather import Complexes, Floats
 from monitor.physics import match
-from monitor.physics.layered import Complexes, response
+from monitor.physics.layered import response
 from monitor.physics.panel import Panel, predict
 from monitor.physics.trace_checks import nrms_pct
 from monitor.site import Site

@@ -12,8 +12,8 @@ from monitor.analysis.borehole.pairing import Pair
 from monitor.analysis.borehole.retrieval import Scan
 from monitor.analysis.borehole.wells import Band, Well
 from monitor.evidence import Curve, Image, Mark, Plot, Role
-from monitor.gather import Floats
-from monitor.physics.layered import Complexes, Medium
+from monitor.gather import Complexes, Floats
+from monitor.physics.layered import Medium
 from monitor.physics.panel import Prediction
 
 _WIGGLES = 8
@@ -151,7 +151,10 @@ def _q_scan(comparison: Comparison, scan: Scan) -> Iterator[Plot]:
     time_s = comparison.reference.ground.two_way_time_s(comparison.medium)
     ghosts = {layer: float(time_s[layer - 1]) for layer in comparison.ghost_layers}
     shown = np.linspace(0, len(scan.loss) - 1, _WIGGLES).astype(int)
-    lags = scan.lag_s < 1.5 * max(ghosts.values(), default=scan.lag_s[-1])
+    period_s = comparison.reference.band.period_s
+    lags = (scan.lag_s > period_s) & (
+        scan.lag_s < 1.5 * max(ghosts.values(), default=scan.lag_s[-1]) + period_s
+    )
     traces, trial = scan.traces[shown][:, lags], 1000 * scan.loss
     scale = 1 / np.quantile(np.abs(traces), 0.9)
     yield Plot(
@@ -166,7 +169,7 @@ def _q_scan(comparison: Comparison, scan: Scan) -> Iterator[Plot]:
         curves=(_wiggles("Retrieved trace", trial[shown], scan.lag_s[lags], traces, scale, "data"),),
         marks=(
             *(Mark(f"Ghost {layer}", y=time) for layer, time in ghosts.items()),
-            *(Mark(f"Q {1000 / x:.0f}", float(x), 0.0) for x in trial[shown[1:]]),
+            *(Mark(f"Q {1000 / x:.0f}", float(x), 0.3 * period_s) for x in trial[shown[1:]]),
         ),
     )
     matched = 1000 * comparison.reference.ground.overburden_loss(comparison.medium)

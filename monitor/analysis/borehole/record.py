@@ -3,8 +3,9 @@
 import numpy as np
 
 from monitor.analysis.borehole.wells import Band, Well
+from monitor.gather import Complexes
 from monitor.physics import match
-from monitor.physics.layered import Complexes, Medium
+from monitor.physics.layered import Medium
 from monitor.site import Site
 
 # This bounds the time and memory of a match, at the cost of the latest multiples in the deepest wells.

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from monitor.analysis.borehole.ground import Ground
 from monitor.analysis.borehole.wells import Band, Well
-from monitor.physics.layered import Indices, Medium
+from monitor.gather import Indices
+from monitor.physics.layered import Medium
 
 Arrays = Mapping[str, NDArray[Any]]
 T = TypeVar("T")

@@ -17,7 +17,10 @@ from monitor.physics.picking import peak
 
 _TRIALS = 60
 # The scan runs from no compensation to this multiple of the largest effective loss that the match found.
-_SCAN_REACH = 2.5
+_SCAN_REACH = 1.7
+# A ghost cancels only once later multiples are in, but gain lifts late noise. The record ends this many
+# two-way times after the first break.
+_MULTIPLES = 2.5
 # A ghost's peak is sought within this many periods of its modelled time.
 _SEARCH_PERIODS = 0.3
 
@@ -30,8 +33,13 @@ class Scan:
     loss: Floats
     traces: Floats
     """By trial, each scaled to 1 at zero lag."""
+    reach_s: float
 
     def ghost_amplitude(self, time_s: float) -> Floats:
+        """By trial, where the uncompensated trace is strongest near this time."""
+        near = np.abs(self.lag_s - time_s) < max(self.reach_s, self.lag_s[1])
+        if near.any():
+            time_s = self.lag_s[near][np.abs(self.traces[0, near]).argmax()]
         return np.array([np.interp(time_s, self.lag_s, trace) for trace in self.traces])
 
     def vanishing_loss(self, time_s: float) -> float | None:
@@ -42,9 +50,8 @@ class Scan:
 def scan(well: Well, ground: Ground, band: Band) -> Scan:
     medium = ground.medium
     two_way_s = 2 * float(medium.one_way_time_s(well.depth_m).mean())
-    # Gain lifts late noise, so the record ends soon after the last multiple that a ghost needs.
     traces = well.windowed(
-        band, min(well.length_s(band), well.pick_s.min() + 1.3 * two_way_s + 4 * band.period_s)
+        band, min(well.length_s(band), well.pick_s.min() + _MULTIPLES * two_way_s + 4 * band.period_s)
     )
     traces = traces[:, max(int((well.pick_s.min() - 4 * band.period_s) / band.dt_s), 0) :]
     power = np.mean(np.abs(np.fft.rfft(traces[:: 1 + len(traces) // 16])) ** 2, axis=0)
@@ -55,7 +62,9 @@ def scan(well: Well, ground: Ground, band: Band) -> Scan:
     # Traces come scaled to their peaks; the weights give them back the decay of a spreading wave.
     weights = end_taper(well.position_m) / (well.depth_m**2 + well.offset_m**2)
     stacks = q_scan(traces, weights, band.dt_s, np.pi * centre_hz * loss, n_lags)
-    return Scan(band.dt_s * np.arange(n_lags), loss, stacks / stacks[:, :1])
+    return Scan(
+        band.dt_s * np.arange(n_lags), loss, stacks / stacks[:, :1], _SEARCH_PERIODS * band.period_s / 2
+    )
 
 
 def pick_ghost(lag_s: Floats, trace: Floats, near_s: float, sign: float, band: Band) -> float | None:

@@ -7,12 +7,11 @@ import numpy as np
 from scipy import spatial
 
 from monitor.errors import InputError
-from monitor.gather import Floats, Gather
+from monitor.gather import Complexes, Floats, Gather, Indices, Mask
 from monitor.physics import first_breaks, trace_checks
 from monitor.physics.filters import band_pass, window
-from monitor.physics.layered import Complexes, Indices, Spread
+from monitor.physics.layered import Spread
 from monitor.physics.stacking import stack_shots
-from monitor.physics.trace_checks import Mask
 from monitor.site.borehole import Acquisition
 
 MIN_TRACES = 6
