@@ -65,6 +65,13 @@ class Panel:
         arrays = {name: array[keep] for name in by_trace if (array := getattr(self, name)) is not None}
         return replace(self, spread=spread, **arrays)
 
+    def lowest(self, share: float) -> Self:
+        """A baseline's panel with only this share of its band, in which fewer cycles can be skipped."""
+        low = slice(round(share * len(self.omega)))
+        return replace(
+            self, omega=self.omega[low], observed=self.observed[:, low], weight=self.weight[:, low]
+        )
+
     @cached_property
     def source_basis(self) -> Floats:
         if self.source_shape is None:

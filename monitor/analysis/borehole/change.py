@@ -48,6 +48,8 @@ class Change:
     """By whether the well is horizontal."""
     log_velocity: Floats
     log_velocity_sd: Floats
+    largest_log_velocity: Floats
+    """The size of the largest change anywhere in the layer."""
     loss: Floats
     loss_covariance: Floats
     noise_variance: tuple[Floats, Floats]
@@ -189,6 +191,7 @@ def _summarise(fit: Match, pairs: Sequence[Pair], ground: Ground) -> Change:
         predictions={prediction.panel.spread.horizontal: prediction for prediction in fit.predictions},
         log_velocity=np.log(ground.velocity_m_s(medium) / ground.velocity_m_s(ground.medium)),
         log_velocity_sd=np.sqrt(variance[v]),
+        largest_log_velocity=np.max((share > 0) * np.abs(change[unknowns.velocity]), axis=1),
         loss=share @ change[unknowns.loss],
         loss_covariance=(noise + model)[q, q],
         noise_variance=(np.diag(noise)[v], np.diag(noise)[q]),

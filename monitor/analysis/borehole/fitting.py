@@ -19,6 +19,8 @@ _LOSS_SD = 0.03
 _LAYER_VELOCITY_SD, _LAYER_DENSITY_SD = 0.3, 0.15
 _BED_VELOCITY_SD, _BED_DENSITY_SD = 0.04, 0.02
 _GRADIENT_SD_PER_S = 0.6
+# Free beds start on this share of the band, so that a strong top between receivers lands on its own cycle.
+_COARSE_BAND = 0.4
 # The ground above the first receiver is sought between these changes of ln velocity at the surface.
 _SURFACE_RANGE = (-0.6, 0.2)
 # Weak multiples leave that scan flat. Its best trial counts if its cost is below this share of the median.
@@ -107,7 +109,8 @@ def free_beds(profile: Medium, panel: Panel, band: Band) -> Match:
         stiff.mean[unknowns.density] = GARDNER_EXPONENT * stiff.mean[unknowns.velocity]
         return stiff
 
-    fit = _settle(match.evaluate(unknowns, prior(start, 0.04), [panel]), rounds=1)
+    coarse = _settle(match.evaluate(unknowns, prior(start, 0.04), [panel.lowest(_COARSE_BAND)]), rounds=1)
+    fit = _settle(match.evaluate(unknowns, prior(coarse.medium, 0.04), [panel], coarse.change), rounds=1)
     for smallest_step in (0.02, 0.008):
         fit = _settle(replace(fit, prior=prior(fit.medium, smallest_step)), rounds=1)
     return fit

@@ -74,7 +74,12 @@ def _discover(guess: Medium, well: Well, panel: Panel, band: Band) -> Match:
 
 
 def _tops_of(beds: Match, well: Well, band: Band) -> Floats:
-    return np.append(0.0, find_tops(beds.medium, band.period_s, well.depth_m[0], well.depth_m[-1]))
+    """Near the source, a slight error of geometry looks like a top, so none is sought there."""
+    wavelength_m = (
+        float(np.median(beds.medium.velocity_m_s[beds.medium.bed_at(well.depth_m[:5])])) * band.period_s
+    )
+    from_m = max(well.depth_m[0], np.clip(2.5 * well.offset_m[0], wavelength_m / 3, 1.5 * wavelength_m))
+    return np.append(0.0, find_tops(beds.medium, band.period_s, from_m, well.depth_m[-1]))
 
 
 def _explained(layers: Match, beds: Match) -> float:

@@ -18,7 +18,7 @@ MATCH, DIRECT, GHOST_PICK, Q_SCAN = "layered match", "direct arrival", "ghost pi
 # itself.
 _VELOCITY_SHARE, _LOSS_SHARE = 0.003, 0.03
 # And a change of ln velocity leaks these shares into ln velocity and 1/Q, in its layer and those beside it.
-_LEAK_TO_VELOCITY, _LEAK_TO_LOSS = 0.002, 0.005
+_LEAK_TO_VELOCITY, _LEAK_TO_LOSS = 0.002, 0.008
 # Constant Q ties velocity to frequency. The frequency at which a velocity holds is unsure by this share.
 _REFERENCE_SHARE = 0.04
 # Overlapping events move a ghost's peak by about this many periods, and misplace this share of a change.
@@ -68,7 +68,7 @@ def _matched(comparison: Comparison, change: Change) -> list[Estimate]:
         v_model + ground.blur(change.log_velocity) ** 2,
         q_model + ground.blur(change.loss) ** 2,
     )
-    nearby = np.convolve(change.log_velocity**2, np.ones(3))[1:-1]
+    nearby = np.convolve(change.largest_log_velocity**2, np.ones(3))[1:-1]
     v_model, q_model = v_model + _LEAK_TO_VELOCITY**2 * nearby, q_model + _LEAK_TO_LOSS**2 * nearby
     fresh = 1 - _baseline_share(comparison)
     v_sd, q_sd = np.sqrt(v_variance + v_model), np.sqrt(q_variance + q_model)
