@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +20,9 @@ from monitor.gather import Gather, Survey
 from monitor.site import Site
 from monitor.site.input import Reading
 from monitor.text import printable
+
+LONGEST_VISIT = timedelta(days=7)
+"""Repeat shots are stacked. Further apart than this they are two surveys, whose stack would hide a change."""
 
 
 @contextmanager
@@ -80,6 +83,22 @@ def _join_stations(files: list[_File]) -> list[_File]:
     return [_File(f"{name} and {len(parts) - 1} more", record, settings), *rest]
 
 
+def _require_one_visit(survey: str, shots: list[tuple[Dated, Gather]]) -> None:
+    """A folder of several surveys, such as one that old files were tidied into, must not pass for one."""
+    firsts: dict[object, tuple[datetime, str]] = {}
+    for dated, gather in sorted(shots, key=lambda shot: shot[0].moment):
+        layout = (dated.source, gather.source_m, gather.receivers_m.tobytes())
+        moment, file = firsts.setdefault(layout, (dated.moment, gather.origin))
+        if dated.moment - moment > LONGEST_VISIT:
+            raise InputError(
+                printable(
+                    f"{survey}: {file} ({moment:%Y-%m-%d}) and {gather.origin} ({dated.moment:%Y-%m-%d}) "
+                    "are separate surveys of the same receivers. Give each its own name at the top of the "
+                    'inbox, or to stack them, a sidecar with acquired_at and time_from = "sidecar"'
+                )
+            )
+
+
 def read_survey(
     name: str, files: Mapping[str, Path], site: Site, modified_at: datetime | None = None
 ) -> Survey:
@@ -90,16 +109,22 @@ def read_survey(
     """
     gathers: list[Gather] = []
     times: list[Dated] = []
+    dated_shots: list[tuple[Dated, Gather]] = []
     doubts: list[InputError] = []
     notes: list[str] = []
     for file, record, settings in _join_stations(_read_files(name, files, site)):
         with naming(file):
-            gathers += gathers_of(file, record, settings.reading, site)
+            shots = gathers_of(file, record, settings.reading, site)
+            gathers += shots
             try:
-                times += filter(None, [file_time(file, record, settings)])
+                if dated := file_time(file, record, settings):
+                    times.append(dated)
+                    dated_shots += ((dated, shot) for shot in shots)
             except UnsettledError as error:
                 doubts.append(InputError(f"{file}: {error}"))
         notes += (f"{file}: {note}" for note in record.account.notes)
+    if site.kind == "borehole":
+        _require_one_visit(name, dated_shots)
     if times:
         return Survey(name, min(times).moment, tuple(gathers), min(times).source, tuple(notes))
     if doubts:
