@@ -16,6 +16,7 @@ def upgrade() -> None:
         sa.Column("id", ID, nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("created_at", TIME, nullable=False),
+        sa.Column("owns_database", sa.Boolean(), nullable=False),
         sa.Column("settings_id", ID),
         sa.Column("baseline_id", ID),
         sa.Column("baseline_fault", sa.Text()),

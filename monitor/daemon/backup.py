@@ -4,6 +4,7 @@ A backup is the site's folder without its inbox, and with a snapshot for its dat
 first: files reach the archive before any record names them, so the archive copied after it lacks nothing.
 """
 
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -83,11 +84,10 @@ def _explained() -> Iterator[None]:
 
 def _copy_files(source: Path, target: Path, database: Path | None) -> list[str]:
     """Returns the archived files that no longer match their hashes, which are left out."""
-    databases = (DEFAULT_FILE, snapshots.DUMP_FILE, *([database.name] if database else []))
     damaged = []
     for top in source.iterdir():
         # Hidden files are locks, or secrets such as .env.
-        if top.name in ("inbox", MARKER) or top.name.startswith((".", *databases)):
+        if top.name in ("inbox", MARKER) or top.name.startswith((".", DEFAULT_FILE, snapshots.DUMP_FILE)):
             continue
         for path in top.rglob("*") if top.is_dir() else [top]:
             relative = path.relative_to(source)
@@ -95,6 +95,7 @@ def _copy_files(source: Path, target: Path, database: Path | None) -> list[str]:
             if (
                 relative.is_relative_to("archive/partial")
                 or not path.is_file()
+                or (database and _belongs_to(path, database))
                 or (unchanging and copy.exists())
             ):
                 continue
@@ -105,3 +106,9 @@ def _copy_files(source: Path, target: Path, database: Path | None) -> list[str]:
                 else:
                     install(scratch, copy)
     return damaged
+
+
+def _belongs_to(path: Path, database: Path) -> bool:
+    """The file itself, its logs or a copy from before an upgrade. A stale log would corrupt a restore."""
+    endings = r"(-wal|-shm|-journal|\.schema-.*\.bak)?"
+    return re.fullmatch(re.escape(str(database)) + endings, str(path.resolve())) is not None

@@ -55,7 +55,7 @@ class Alerts(Thresholds):
     """Quiet surveys in a row that end an episode."""
     silence_h: PositiveFloat | None = None
     """Alert when no usable survey has arrived for this many hours."""
-    rejections: PositiveInt = 3
+    rejections: int = Field(default=3, gt=0, le=1_000_000)
     """Alert when this many surveys in a row are rejected or fail."""
     layers: tuple[LayerThresholds, ...] = ()
     channels: tuple[Channel, ...] = ()

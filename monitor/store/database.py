@@ -127,7 +127,7 @@ def open_store(folder: Path, site: Site, *, create: bool = False) -> Store:
                     f"{describe(url)} is from an earlier ghostmon; `ghostmon run {folder}` upgrades it"
                 )
             row = _find_site(session, site)
-    if create and (row is None or row.name != site.name):
+    if create and (row is None or (row.name, row.owns_database) != (site.name, site.database.is_default)):
         return Store(engine, _enter_site(engine, site), _inode(url))
     if row is None:
         raise nothing_yet
@@ -136,9 +136,8 @@ def open_store(folder: Path, site: Site, *, create: bool = False) -> Store:
 
 def _find_site(session: Session, site: Site) -> SiteRow | None:
     row = session.scalar(select(SiteRow).where(SiteRow.name == site.name))
-    if row is None and not (site.database.url or site.database.url_env):
-        # The database in a site's own folder is that site's, whatever it is called now.
-        return session.scalar(select(SiteRow).order_by(SiteRow.id).limit(1))
+    if row is None and site.database.is_default:
+        return session.scalar(select(SiteRow).where(SiteRow.owns_database).order_by(SiteRow.id).limit(1))
     return row
 
 
@@ -146,7 +145,7 @@ def _enter_site(engine: Engine, site: Site) -> int:
     try:
         with _writing(engine) as session:
             row = _find_site(session, site) or SiteRow()
-            row.name = site.name
+            row.name, row.owns_database = site.name, site.database.is_default
             session.add(row)
     except IntegrityError:  # Another daemon entered it at the same moment.
         with _writing(engine) as session:

@@ -47,6 +47,8 @@ class SiteRow(Base):
     id: Mapped[Id]
     name: Mapped[str] = mapped_column(unique=True)
     created_at: Mapped[Now]
+    owns_database: Mapped[bool] = mapped_column(default=False)
+    """This is the site's default database, in its own folder, where it is known even if it is renamed."""
     settings_id: Mapped[Ref | None]
     baseline_id: Mapped[Ref | None]
     baseline_fault: Mapped[str | None]

@@ -92,3 +92,16 @@ def test_a_damaged_archive_is_reported(yard, tmp_path):
     archived.write_bytes(b"rot")
     with pytest.raises(GhostmonError, match=f"missing or damaged.*{archived.name}"):
         back_up(yard.folder, tmp_path / "backup")
+
+
+@pytest.mark.parametrize("file", ["data/records.db", "site"])
+def test_a_database_of_any_name_is_copied_only_as_a_snapshot(tmp_path, file):
+    yard = Yard(tmp_path / "pad", f"sqlite:///{file}")
+    (yard.folder / "data").mkdir()
+    yard.drop("base", 0)
+    with yard.daemon():
+        yard.wait_for("base")
+        back_up(yard.folder, tmp_path / "backup")
+    kept = {path.name for path in (tmp_path / "backup").rglob("*") if path.is_file()}
+    assert kept == {"BACKUP", "ghostmon.db", "site.toml", *(p.name for p in yard.folder.glob("archive/??/*"))}
+    assert tables(restored(tmp_path / "backup", tmp_path / "new")) == tables(yard)

@@ -113,6 +113,15 @@ def test_a_renamed_site_keeps_its_own_database_in_any_folder(tmp_path):
     assert (folder / "ghostmon.db").exists()
 
 
+def test_a_site_does_not_take_the_history_of_a_guest_in_its_database(tmp_path):
+    guest = Site(name="south", database={"url": "sqlite:///ghostmon.db"})
+    guest_id = open_store(tmp_path, guest, create=True).site_id
+    own_id = open_store(tmp_path, Site(name="north"), create=True).site_id
+    assert own_id != guest_id
+    assert open_store(tmp_path, Site(name="north-pad"), create=True).site_id == own_id
+    assert open_store(tmp_path, guest).site_id == guest_id
+
+
 def test_a_damaged_file_is_named(tmp_path):
     (tmp_path / "ghostmon.db").write_text("not a database" * 100)
     with pytest.raises(GhostmonError, match=r"ghostmon\.db is damaged"):
