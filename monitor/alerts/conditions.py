@@ -16,7 +16,8 @@ def is_condition(alert: AlertRow) -> bool:
     return alert.code in CODES and alert.layer is None
 
 
-def update(tx: Transaction, site: Site) -> None:
+def update(tx: Transaction, site: Site, *, inbox_is_known: bool = False) -> None:
+    """Silence can end at any time, but begins or escalates only when `inbox_is_known`."""
     standing = {alert.code: alert for alert in alerts.list_alerts(tx, unresolved=True) if is_condition(alert)}
 
     def hold(code: str, message: str | None, survey: str | None = None, severity: str = "warning") -> None:
@@ -34,7 +35,8 @@ def update(tx: Transaction, site: Site) -> None:
             announce(tx, site, alert, "escalated", message)
 
     message, severity = _silence(tx, site)
-    hold("silence", message, severity=severity)
+    if inbox_is_known or message is None:
+        hold("silence", message, severity=severity)
 
     fault = tx.site.baseline_fault
     if fault:

@@ -17,7 +17,7 @@ from monitor.alerts import conditions, rules
 from monitor.alerts.notices import announce
 from monitor.alerts.rules import Episode, Observation, Watch
 from monitor.site import Site
-from monitor.store import alerts, baselines, history, queue
+from monitor.store import alerts, baselines, history, queue, surveys
 from monitor.store.columns import now
 from monitor.store.database import Transaction, digest
 from monitor.store.tables import AlertRow, SurveyRow
@@ -97,9 +97,19 @@ def _reconcile(
                 continue
             if alert.opened_at == start and alert.quantity != "data":
                 _close_under_old_baseline(tx, site, alert)
-            else:
-                merged = any(_subject(episode) == subject and _overlap(alert, episode) for episode in found)
-                _withdraw(tx, site, alert, merged)
+                continue
+            episodes = [episode for episode in found if _subject(episode) == subject]
+            if any(episode.resolved_at is None for episode in episodes) or not _is_untested(tx, site, alert):
+                _withdraw(tx, site, alert, merged=any(_overlap(alert, episode) for episode in episodes))
+
+
+def _is_untested(tx: Transaction, site: Site, alert: AlertRow) -> bool:
+    """That its survey could not be analysed again is no sign that a change has gone. Later surveys tell."""
+    if alert.state == "resolved" or alert.quantity == "data":
+        return False
+    survey = surveys.get(tx, alert.last_survey or "")
+    lost = survey.run_id is None and survey.state != "duplicate"
+    return lost and history.count_after(tx, alert.last_at) < site.alerts.resolve_after
 
 
 def _overlap(alert: AlertRow, episode: Episode) -> bool:

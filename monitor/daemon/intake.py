@@ -1,7 +1,7 @@
 """Takes surveys from the inbox into the archive, and then into the queue."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 
 from monitor.daemon.archive import Archive, UnreadableError
@@ -10,7 +10,7 @@ from monitor.daemon.listing import Entry, Listing
 from monitor.formats import is_sidecar
 from monitor.store import surveys
 from monitor.store.columns import storable
-from monitor.store.database import Store
+from monitor.store.database import Store, Transaction
 from monitor.store.tables import SurveyRow
 
 RETRY_S = 2.0
@@ -22,9 +22,16 @@ log = logging.getLogger(__name__)
 
 
 class Intake:
-    def __init__(self, site_name: str, store: Store, inbox: Inbox, archive: Archive) -> None:
+    def __init__(
+        self,
+        site_name: str,
+        store: Store,
+        inbox: Inbox,
+        archive: Archive,
+        update_alerts: Callable[[Transaction], None],
+    ) -> None:
         self._site_name, self._store, self._archive = site_name, store, archive
-        self.inbox = inbox
+        self.inbox, self._update_alerts = inbox, update_alerts
         self._unarchived: dict[str, str] = {}
         self._unreadable: dict[str, str] = {}
 
@@ -39,7 +46,10 @@ class Intake:
 
     def take_ready(self) -> Iterator[SurveyRow | None]:
         """Take each survey that has settled, and yield its record if that has changed."""
+        problem_before = self.inbox.problem
         ready = self.inbox.ready()
+        if self.inbox.problem not in (None, problem_before):
+            log.warning("inbox unreadable", extra={"site": self._site_name, "reason": self.inbox.problem})
         self._unarchived = {n: why for n, why in self._unarchived.items() if n in self.inbox.arriving}
         self._unreadable = {n: why for n, why in self._unreadable.items() if self.inbox.holds(n)}
         for listing in ready:
@@ -66,6 +76,8 @@ class Intake:
                 return None
             with self._store.writing() as tx:
                 survey = surveys.receive(tx, listing.name, listing.signature, files)
+                if survey and survey.state == "duplicate":  # It ends here, and loses any result that it had.
+                    self._update_alerts(tx)
         self.inbox.mark_taken(listing)
         self._unarchived.pop(listing.name, None)
         self._unreadable.pop(listing.name, None)

@@ -39,6 +39,8 @@ HELD_PER_SLOT = 4
 """Results in memory, beyond which only the surveys that they wait for are started."""
 FOUNDING_WAIT_S = 20.0
 """How long the choice of a first baseline waits for files that are still arriving."""
+CATCH_UP_S = 600.0
+"""Surveys may have come while no daemon ran, so silence is not judged until those are done, or this long."""
 
 log = logging.getLogger(__name__)
 
@@ -85,6 +87,7 @@ class Station:
         self._settings_id: int | None = None
         self._settings_problem: str | None = None
         self._founding_deadline: float | None = None
+        self._catch_up_deadline: float | None = time.monotonic() + CATCH_UP_S
         self._has_work = True
         self._poll_at = 0.0
         self._review_due = False
@@ -95,14 +98,15 @@ class Station:
 
         with self.store.reading() as tx:
             taken, first = surveys.signatures(tx), surveys.first_archived(tx)
-        shared = site.database.url or site.database.url_env
-        if shared and first and not self._archive.path(first.sha256).exists():
+        if not site.database.is_default and first and not self._archive.path(first.sha256).exists():
             raise SettingsError(
                 f"the database already has a site named {site.name!r}, whose files are not in "
                 f"{self._archive.folder}. Give this site another name, or restore its archive"
             )
         inbox = Inbox(folder / "inbox", site.daemon, taken, None if context.once else context.wake)
-        self.intake = Intake(site.name, self.store, inbox, self._archive)
+        self.intake = Intake(
+            site.name, self.store, inbox, self._archive, lambda tx: ledger.update(tx, self.site)
+        )
 
     @property
     def running(self) -> int:
@@ -113,6 +117,9 @@ class Station:
         return self.outage or self._settings_problem or self.no_worker or self.intake.problem
 
     def is_finished(self) -> bool:
+        return self._catch_up_deadline is None and self._is_idle()
+
+    def _is_idle(self) -> bool:
         if self._flights or self._has_work or self.intake.inbox.arriving:
             return False
         with self.store.reading() as tx:
@@ -138,6 +145,10 @@ class Station:
                 return
         if time.monotonic() >= self._poll_at:
             self._poll_queue()
+        if self._catch_up_deadline and (self._is_idle() or time.monotonic() > self._catch_up_deadline):
+            with self.store.writing() as tx:
+                conditions.update(tx, self.site, inbox_is_known=True)
+            self._catch_up_deadline = None
 
     def _enter(self) -> None:
         self._presence.enter()
@@ -165,7 +176,7 @@ class Station:
         self.intake.inbox.rescan_soon()
         site = self._read_settings()
         with self.store.writing() as tx:
-            conditions.update(tx, site)
+            conditions.update(tx, site, inbox_is_known=self._catch_up_deadline is None)
             alone = all(daemon.id == self._context.daemon_id for daemon in heartbeats.alive(tx))
         # Two daemons with different settings would undo each other's work, so the later one prevails.
         if site != self.site or (alone and tx.site.settings_id != self._settings_id):

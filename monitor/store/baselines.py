@@ -18,6 +18,9 @@ from monitor.store.tables import BaselineRow, JobRow, SettingsRow, SurveyRow
 SAME_VISIT = timedelta(hours=1)
 """A baseline file rewritten with a time this close is a corrected copy. Otherwise it is another survey under
 the old name, and following it would hide whatever changed between the two."""
+LEAST_SIZE_SHARE = 0.98
+"""A baseline file rewritten much smaller is likelier a copy that was cut short than a correction, and
+following it would blind the layers that its lost traces saw. Corrections to text change its size a little."""
 
 _WHY_AGAIN = {
     "chosen": "the baseline has changed",
@@ -113,10 +116,13 @@ def _corrected(tx: Transaction, member: dict[str, Any]) -> dict[str, Any] | None
     job = queue.job_of(tx, survey) if survey.input_id != member["input_id"] else None
     if job is None or job.acquired_at is None or job.monitor_only:
         return None
-    old, new = (
-        {file.sha256 for file in runs.files_of(tx, version) if not file.sidecar}
+    before, after = (
+        {file.path: file for file in runs.files_of(tx, version) if not file.sidecar}
         for version in (member["input_id"], survey.input_id)
     )
+    if any(after[p].size_bytes < LEAST_SIZE_SHARE * before[p].size_bytes for p in before.keys() & after):
+        return None
+    old, new = ({file.sha256 for file in files.values()} for files in (before, after))
     same_visit = abs(job.acquired_at - datetime.fromisoformat(member["acquired_at"])) <= SAME_VISIT
     return (
         _member(survey) if old <= new or same_visit or member["time_source"] == "modification time" else None

@@ -4,7 +4,7 @@ from collections import defaultdict
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Result, select
+from sqlalchemy import Result, func, select
 
 from monitor.estimates import Doubt, Estimate
 from monitor.store.database import Transaction
@@ -55,3 +55,11 @@ def standing(tx: Transaction, only: SurveyRow | None = None) -> list[Standing]:
         for at, name, run_id in sorted(connection.execute(query))
         if at is not None
     ]
+
+
+def count_after(tx: Transaction, moment: datetime) -> int:
+    """How many surveys acquired later than this have a result."""
+    query = select(func.count()).where(
+        SurveyRow.site_id == tx.site_id, SurveyRow.run_id.is_not(None), SurveyRow.acquired_at > moment
+    )
+    return tx.session.scalar(query) or 0

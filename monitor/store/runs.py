@@ -70,6 +70,9 @@ def save_findings(
     duration_s: float | None = None,
 ) -> RunRow:
     """Add a run and make it the survey's result. `encoded_plots` stands in for the findings' own."""
+    earlier = select(RunRow.id).where(RunRow.survey_id == survey.id, RunRow.outcome == "done").limit(1)
+    if tx.session.scalar(earlier):
+        tx.site.rule_state = None  # The rules have seen an earlier result, and any alert of it is on record.
     run = add_run(
         tx,
         survey,
@@ -87,8 +90,6 @@ def save_findings(
             connection.execute(insert(_TABLES[type(parts[0])]), _as_rows(run.id, parts))
     if blob := encoded_plots or (findings.plots and encode_plots(findings.plots)):
         connection.execute(insert(EvidenceRow), {"run_id": run.id, "plots": blob})
-    if survey.run_id is not None:
-        tx.site.rule_state = None  # The rules have seen the result that this replaces.
     survey.run_id, survey.state, survey.reason = run.id, "done", None
     return run
 

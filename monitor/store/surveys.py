@@ -9,7 +9,7 @@ from sqlalchemy import Select, func, select, update
 from monitor.errors import GhostmonError
 from monitor.store import queue, runs
 from monitor.store.database import Transaction, digest
-from monitor.store.tables import FileRow, InputRow, RunRow, SurveyRow
+from monitor.store.tables import BaselineRow, FileRow, InputRow, RunRow, SurveyRow
 
 STATES = ("waiting", "running", "done", "rejected", "failed", "duplicate")
 
@@ -120,7 +120,7 @@ def _queue_unless_duplicate(tx: Transaction, survey: SurveyRow) -> None:
     # The same traces may do better than a rejected survey did, under another name or with a sidecar.
     same = tx.session.scalars(_surveys(tx).where(SurveyRow.content_digest == survey.content_digest))
     original = next((s for s in same if s is not survey and s.state not in ("duplicate", "rejected")), None)
-    if original is None:
+    if original is None or _is_in_baseline(tx, survey):
         queue.enqueue(tx, survey)
         return
     if job := queue.job_of(tx, survey):
@@ -128,6 +128,12 @@ def _queue_unless_duplicate(tx: Transaction, survey: SurveyRow) -> None:
     _drop_result(tx, survey)
     survey.state, survey.reason = "duplicate", f"the same content as {original.name}"
     survey.acquired_at, survey.time_source = original.acquired_at, original.time_source
+
+
+def _is_in_baseline(tx: Transaction, survey: SurveyRow) -> bool:
+    """Whatever is written over the baseline must be analysed, for that is how it is noticed."""
+    baseline = tx.session.get(BaselineRow, tx.site.baseline_id) if tx.site.baseline_id else None
+    return baseline is not None and any(member["survey"] == survey.name for member in baseline.members)
 
 
 def _review_duplicates(tx: Transaction, content_digest: str | None) -> None:

@@ -52,3 +52,17 @@ def test_a_doubt_is_a_data_alert_for_as_long_as_it_lasts(yard):
     yard.run()
     assert yard.episodes() == [("s01", "data", "warning", "resolved")]
     assert yard.events() == [("opened", "s01"), ("resolved", "s04")]
+
+
+def test_surveys_that_came_while_no_daemon_ran_are_not_silence(yard):
+    yard.configure("[alerts]\nsilence_h = 24")
+    yard.drop("base", 0)
+    yard.run()
+    turn_back(yard, 25)
+    yard.drop("useless", 1, act="reject")
+    yard.drop("good", 2)
+    yard.run()
+    assert states(yard) == []
+    turn_back(yard, 25)
+    yard.run()
+    assert states(yard) == [("silence", "warning", "open")]

@@ -36,6 +36,11 @@ def write_survey(path, acquired_at, **script):
     return path
 
 
+def uncounted(segy):
+    """With no count of traces in its header, so that a cut between two traces cannot be seen."""
+    return segy[:3212] + bytes(2) + segy[3214:3512] + bytes(8) + segy[3520:]
+
+
 def script_of(survey):
     scripts = [json.loads(gather.samples[0].astype(np.uint8).tobytes()) for gather in survey.gathers]
     return {key: value for script in scripts for key, value in script.items()}

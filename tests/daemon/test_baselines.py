@@ -7,7 +7,7 @@ import pytest
 from monitor import analysis
 from monitor.errors import GhostmonError
 from monitor.store import baselines, queue, runs, status
-from tests.daemon.standin import TRACES
+from tests.daemon.standin import TRACE_BYTES, TRACES, uncounted
 from tests.daemon.yard import ThreadPool, eventually
 
 CHANNEL = '[[alerts.channels]]\nname = "ops"\nurl_env = "GHOSTMON_TEST_UNSET"\n'
@@ -223,3 +223,59 @@ def test_a_new_leak_is_reported_after_a_recomputation_that_it_arrived_in(yard):
     yard.drop("s04", 4, dv=-0.5)
     yard.run()
     assert yard.events() == [("opened", "s01"), ("resolved", "s03"), ("opened", "s04")]
+
+
+def test_a_copy_of_a_monitor_written_over_the_baseline_is_noticed(yard):
+    yard.drop_series([0, -2])
+    yard.run()
+    (yard.inbox / "s00.sgy").write_bytes((yard.inbox / "s01.sgy").read_bytes())
+    yard.run()
+    assert yard.changes()["s01"] == -2
+    assert {row["code"] for row in yard.table("alerts")} == {"change", "baseline-overwritten"}
+
+
+def test_a_second_copy_of_the_baseline_that_is_cut_short_is_not_followed(yard):
+    content = uncounted(yard.draft(0))
+    (yard.inbox / "base.sgy").write_bytes(content)
+    yard.drop("leak", 1, dv=-2)
+    yard.run()
+    (yard.inbox / "base.sgy").write_bytes(content[:-TRACE_BYTES])
+    yard.run()
+    assert len(yard.runs("leak")) == 1
+    assert ("base", "data", "warning", "open") in yard.episodes()
+    (yard.inbox / "base.sgy").write_bytes(content)
+    yard.run()
+    assert yard.episodes() == [
+        ("base", "data", "warning", "withdrawn"),
+        ("leak", "velocity", "critical", "open"),
+    ]
+
+
+@pytest.mark.parametrize("then", ["it is mended", "the change goes"])
+def test_a_survey_that_cannot_be_recomputed_keeps_its_alert(yard, tmp_path, then):
+    yard.drop("base", 0)
+    yard.drop("leak", 1, dv=-2, act="reject", only_while=tmp_path / "broken")
+    yard.run()
+    (tmp_path / "broken").touch()
+    yard.drop("base", 0, dv=0.01)
+    yard.run()
+    assert yard.states()["leak"] == "rejected"
+    assert yard.episodes() == [("leak", "velocity", "critical", "open")]
+    if then == "it is mended":
+        yard.drop("leak", 1, dv=-2)
+        yard.run()
+        assert yard.events() == [("opened", "leak")]
+    else:
+        for number, state in [(2, "open"), (3, "withdrawn")]:
+            yard.drop(f"quiet{number}", number)
+            yard.run()
+            assert yard.episodes() == [("leak", "velocity", "critical", state)]
+
+
+def test_a_survey_that_gets_its_result_back_gets_its_alert_back(yard):
+    base, leak = yard.drop("base", 0), yard.drop("leak", 1, dv=-2)
+    yard.run()
+    for content in (base.read_bytes(), leak.read_bytes()):
+        leak.write_bytes(content)
+        yard.run()
+    assert [event for event, _ in yard.events()] == ["opened", "withdrawn", "reopened"]

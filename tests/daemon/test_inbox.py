@@ -13,15 +13,10 @@ from monitor.daemon import watcher
 from monitor.daemon.archive import Archive
 from monitor.formats import read_survey
 from monitor.store import runs
-from tests.daemon.standin import TRACE_BYTES, TRACES
+from tests.daemon.standin import TRACE_BYTES, TRACES, uncounted
 from tests.daemon.yard import day, eventually
 
 NO_RESCAN = {"rescan_s": 3600}
-
-
-def uncounted(segy):
-    """With no count of traces in its header, so that a cut between two traces cannot be seen."""
-    return segy[:3212] + bytes(2) + segy[3214:3512] + bytes(8) + segy[3520:]
 
 
 def test_a_file_dropped_beside_the_daemon_is_found_by_its_event(yard):
@@ -316,3 +311,39 @@ def test_products_are_on_disk_when_their_run_is(yard):
     (path,) = yard.runs("base")[0].products.values()
     product = read_survey("product", {"product.sgy": yard.folder / path}, yard.site)
     assert (product.acquired_at, product.gathers[0].n_traces) == (day(0), TRACES)
+
+
+def test_a_copy_that_turns_out_to_be_a_duplicate_loses_its_alert_at_once(yard):
+    yard.drop("base", 0)
+    content = uncounted(yard.draft(1, dv_if_cut=-2))
+    (yard.inbox / "one.sgy").write_bytes(content)
+    yard.run()
+    (yard.inbox / "again.sgy").write_bytes(content[:-TRACE_BYTES])
+    yard.run()
+    assert yard.episodes() == [("again", "velocity", "critical", "open")]
+    (yard.inbox / "again.sgy").write_bytes(content)
+    yard.run()
+    assert yard.states()["again"] == "duplicate"
+    assert yard.episodes() == [("again", "velocity", "critical", "withdrawn")]
+
+
+def test_surveys_tidied_into_a_folder_are_not_stacked(yard):
+    paths = [yard.drop("base", 0), yard.drop("leak", 30, dv=-2)]
+    yard.run()
+    (yard.inbox / "old").mkdir()
+    for path in paths:
+        path.rename(yard.inbox / "old" / path.name)
+    yard.run()
+    assert yard.states() == {"base": "done", "leak": "done", "old": "rejected"}
+    assert "old/base.sgy (2025-01-01) and old/leak.sgy (2025-01-31)" in yard.survey("old")["reason"]
+    assert yard.episodes() == [("leak", "velocity", "critical", "open")]
+
+    (yard.inbox / "old/survey.toml").write_text('acquired_at = 2025-02-01\ntime_from = "sidecar"')
+    yard.run()
+    assert yard.states()["old"] == "done"
+
+
+def test_a_missing_inbox_is_logged(yard, caplog):
+    yard.inbox.rmdir()
+    yard.run()
+    assert caplog.messages.count("inbox unreadable") == 1
