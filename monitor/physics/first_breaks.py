@@ -125,7 +125,7 @@ def interval_slopes(
     plus a random walk, each as large as the residuals allow. A fit absorbs much of a walk, so that is given
     at least the share `wander` of their power.
     """
-    scale = float(np.ptp(paths.sum(axis=1))) / len(values)
+    scale = float(np.ptp(paths.sum(axis=1))) / len(values) or 1.0
     design = np.column_stack([np.ones(len(values)), paths / scale])
     tie = smoothing * np.diff(np.eye(design.shape[1])[1:], axis=0)
     weight = np.ones(len(values))

@@ -41,7 +41,7 @@ class Ground:
 
     def blur(self, values: Floats) -> Floats:
         """The error in each layer's value that comes of a neighbour's counting in, if a top is misplaced."""
-        thickness_m = np.diff(self.top_m, append=max(self.depth_range_m[1], self.top_m[-1] + 1))
+        thickness_m = np.diff(np.clip(np.append(self.top_m, np.inf), *self.depth_range_m)).clip(min=1)
         at_top = self.top_sd_m * np.diff(values, prepend=values[0])
         return np.asarray(np.hypot(at_top, np.append(at_top[1:], 0)) / thickness_m)
 

@@ -24,7 +24,7 @@ _BEDS_MUST_EXPLAIN = 0.016
 # Uniform layers that miss this much more of a trace than free beds do cannot say where the tops are.
 _UNIFORM_MISFIT = 0.12
 # A top that was read from beds is unsure by this share of a bed.
-_TOP_SD_BEDS = 0.4
+_TOP_SD_BEDS = 0.55
 # No residual shows a slight dip, or scattering that passes for loss, so velocity and loss are unsure by these
 # shares. Loss is more so in a layer read from beds, which may be two.
 _VELOCITY_SD, _LOSS_SD, _LOSS_SD_FOUND = 0.0006, 0.03, 0.08

@@ -41,13 +41,14 @@ class Pair:
 def paired(base: Well, now: Well, band: Band) -> tuple[Well, Well, Floats]:
     """The traces of `now`, each with the baseline's nearest, and whether that one is in the same place."""
     apart_m = np.linalg.norm(now.receivers_m[:, None] - base.receivers_m, axis=2)
-    nearest = apart_m.argmin(axis=1)
-    if len(np.unique(nearest)) < MIN_TRACES // 2:
+    nearest, apart_m = apart_m.argmin(axis=1), apart_m.min(axis=1)
+    same = apart_m < band.shortest_wavelength_m / 10
+    among = same | (apart_m < np.median(np.diff(base.position_m)))
+    keep = same if same.sum() >= max(MIN_TRACES, among.sum() / 2) else among
+    if len(np.unique(nearest[keep])) < MIN_TRACES:
         raise InputError(
             f"the {now.name} well's receivers are not where the baseline's are. Check the geometry"
         )
-    same = apart_m.min(axis=1) < band.shortest_wavelength_m / 10
-    keep = same if same.sum() >= max(MIN_TRACES, len(same) / 2) else np.ones(len(same), bool)
     return base.select(nearest[keep]), now.select(keep), same[keep]
 
 

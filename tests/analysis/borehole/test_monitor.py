@@ -178,6 +178,14 @@ def test_a_wrong_sample_interval_is_a_doubt_and_not_a_change_in_every_layer():
     assert all(e.dv_pct is None for e in findings.estimates)
 
 
+@pytest.mark.parametrize("count", [10, 20, 30])
+def test_a_monitor_that_reaches_deeper_than_its_baseline_is_compared_where_they_overlap(count):
+    baseline = build_baseline([survey(shots(wells=(VERTICAL[:count],), seed=0), "base")], DECLARED)
+    first, *_, last = reported(findings_of(shots(ROCK.changed(1, -2)), DECLARED, baseline))
+    assert first.dv_pct == pytest.approx(-2, abs=0.15)
+    assert last.dv_pct is None
+
+
 def test_receivers_somewhere_else_are_refused():
     with pytest.raises(InputError, match="not where the baseline's are"):
         findings_of([replace(shots()[0], receivers_m=VERTICAL + np.array([0, 0, 2000]))])
