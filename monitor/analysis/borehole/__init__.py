@@ -120,6 +120,8 @@ def _notes(comparison: Comparison) -> Iterator[str]:
     beds, reference_hz = len(ground.medium.top_m), ground.medium.reference_hz
     yield f"Band {band.low_hz:.3g} to {band.high_hz:.3g} Hz; velocities hold at {reference_hz:.3g} Hz."
     yield f"The baseline's model of {beds} beds leaves {ground.misfit:.1%} of it unexplained, beyond noise."
+    if not ground.fits:
+        yield "That is too much for a match, or to find tops well. Check [acquisition], and declare layers."
     for well in comparison.wells:
         counts = Counter(f"{f.name} ({'mended' if f.mended else 'rejected'})" for f in well.faults)
         if counts:

@@ -8,7 +8,7 @@ from monitor.gather import Floats, Indices, Mask
 from monitor.physics.layered import Medium
 
 # A model that leaves more than this share of a trace unexplained says little of what a change would do.
-MAX_MISFIT = 0.2
+MAX_MISFIT = 0.12
 
 
 @dataclass(frozen=True, eq=False)

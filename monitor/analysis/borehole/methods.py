@@ -21,6 +21,8 @@ _VELOCITY_SHARE, _LOSS_SHARE = 0.003, 0.03
 _LEAK_TO_VELOCITY, _LEAK_TO_LOSS = 0.002, 0.008
 # It also alters the reflections that pass every layer above it.
 _LEAK_UPWARD = 0.004
+# Waves that the baseline's model misses do not repeat exactly either. At this misfit, error bars double.
+_DOUBLING_MISFIT = 0.1
 # Constant Q ties velocity to frequency. The frequency at which a velocity holds is unsure by this share.
 _REFERENCE_SHARE = 0.04
 # Overlapping events move a ghost's peak by about this many periods, and misplace this share of a change.
@@ -74,6 +76,8 @@ def _matched(comparison: Comparison, change: Change) -> list[Estimate]:
     v_model, q_model = v_model + _LEAK_TO_VELOCITY**2 * nearby, q_model + _LEAK_TO_LOSS**2 * nearby
     below = np.append(np.maximum.accumulate(change.largest_log_velocity[:0:-1])[::-1], 0)
     v_model += (_LEAK_UPWARD * below) ** 2
+    unexplained = (1 + (ground.misfit / _DOUBLING_MISFIT) ** 2) ** 2 - 1
+    v_model, q_model = v_model + unexplained * v_variance, q_model + unexplained * q_variance
     fresh = 1 - _baseline_share(comparison)
     v_sd, q_sd = np.sqrt(v_variance + v_model), np.sqrt(q_variance + q_model)
     v_shared = np.sqrt(v_sd**2 - fresh * change.noise_variance[0])

@@ -35,7 +35,8 @@ class Pair:
     """Like the noise in the difference between the two."""
     nrms_pct: float
     fits: bool
-    """Whether the baseline's model explains this well's baseline."""
+    """Whether the baseline's model explains this well's baseline. It was not learnt from a horizontal well,
+    which is allowed twice the misfit."""
 
 
 def paired(base: Well, now: Well, band: Band) -> tuple[Well, Well, Floats]:
@@ -99,5 +100,5 @@ def pair_up(base: Well, now: Well, ground: Ground, band: Band, site: Site) -> Pa
         now_origin_s,
         noise,
         nrms,
-        not base.horizontal or modelled.misfit_beyond(base_noise) < MAX_MISFIT,
+        not base.horizontal or modelled.misfit_beyond(base_noise) < 2 * MAX_MISFIT,
     )
