@@ -1,6 +1,6 @@
 """Errors of `buried-sources` and `imaging` on random sites, against their error bars.
 
-    python benchmarks/buried_accuracy.py [SITES]
+    python -m benchmarks.buried_accuracy [SITES]
 
 Each site has a baseline, an unchanged repeat and a survey with a change, and is declared with velocities that
 are up to 10% wrong.

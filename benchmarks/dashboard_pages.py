@@ -1,6 +1,6 @@
 """How long each page of the dashboard takes as a site's record grows.
 
-    python benchmarks/dashboard_pages.py [FOLDER]
+    python -m benchmarks.dashboard_pages [FOLDER]
 
 Each page's real script is run: its queries, its figures and their encoding, but not the browser's drawing.
 Nothing is cached between runs. It exits with 1 if a page takes over two seconds of CPU with 10,000 surveys.

@@ -1,6 +1,6 @@
 """Virtual gathers for the 225 sources and 201 receivers of Draganov et al. (2010), against SciPy.
 
-    python benchmarks/virtual_gathers.py
+    python -m benchmarks.virtual_gathers
 
 Exits with 1 unless streaming is five times faster than the loop, agrees with it, and needs no more memory
 for 225 sources than for 45.
