@@ -104,6 +104,11 @@ class Inbox:
         if self._watcher:
             self._watcher.stop()
 
+    def start_watching(self) -> None:
+        """A copy that began before this cannot be seen to hold its file open."""
+        self._events()
+        self.rescan_soon()
+
     def _events(self) -> set[str] | None:
         if self._watcher is None or self.settings.polling or self._no_events:
             return set()

@@ -152,6 +152,7 @@ class Station:
 
     def _enter(self) -> None:
         self._presence.enter()
+        self.intake.inbox.start_watching()  # Before the first heartbeat says that it is.
         self._archive.sweep()
         self._poll_queue()
         with self.store.writing() as tx:

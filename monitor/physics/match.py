@@ -42,12 +42,29 @@ class Unknowns:
         sizes = [groups, groups, len(self.first_groups), groups * self.with_tops, 2 * self.with_geometry]
         return [0, *np.cumsum(sizes).tolist()]
 
-    size = property(lambda self: self._edges[5])
-    velocity = property(lambda self: slice(*self._edges[0:2]))
-    density = property(lambda self: slice(*self._edges[1:3]))
-    loss = property(lambda self: slice(*self._edges[2:4]))
-    tops = property(lambda self: slice(*self._edges[3:5]))
-    geometry = property(lambda self: slice(*self._edges[4:6]))
+    @property
+    def velocity(self) -> slice:
+        return slice(*self._edges[0:2])
+
+    @property
+    def density(self) -> slice:
+        return slice(*self._edges[1:3])
+
+    @property
+    def loss(self) -> slice:
+        return slice(*self._edges[2:4])
+
+    @property
+    def tops(self) -> slice:
+        return slice(*self._edges[3:5])
+
+    @property
+    def geometry(self) -> slice:
+        return slice(*self._edges[4:6])
+
+    @property
+    def size(self) -> int:
+        return self._edges[-1]
 
     def medium(self, change: Floats) -> Medium:
         group = np.searchsorted(self.first_beds, np.arange(len(self.start.top_m)), side="right") - 1

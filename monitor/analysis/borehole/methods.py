@@ -8,14 +8,14 @@ from monitor.analysis.borehole import retrieval
 from monitor.analysis.borehole.change import Change
 from monitor.analysis.borehole.comparison import Comparison
 from monitor.analysis.borehole.direct import MIN_RECEIVERS, Direct
+from monitor.analysis.borehole.ground import Ground
 from monitor.estimates import Estimate
 from monitor.gather import Floats
 from monitor.physics.attenuation import quality, strip_layers
 
 MATCH, DIRECT, GHOST_PICK, Q_SCAN = "layered match", "direct arrival", "ghost pick", "Q scan"
 
-# No residual shows that a derivative is wrong by a little, so each change is unsure by these shares of
-# itself.
+# A derivative may be wrong by a little, so each change is unsure by these shares of itself.
 _VELOCITY_SHARE, _LOSS_SHARE = 0.003, 0.03
 # And a change of ln velocity leaks these shares into ln velocity and 1/Q, in its layer and those beside it.
 _LEAK_TO_VELOCITY, _LEAK_TO_LOSS = 0.002, 0.008
@@ -31,6 +31,8 @@ _PICK_PERIODS, _PICK_SHARE = 0.12, 0.4
 _SCAN_SHARE = 0.3
 # A change that the data hold no better than this, in ln velocity or in 1/Q, is the prior's and not theirs.
 _UNRESOLVED_VELOCITY, _UNRESOLVED_LOSS = 0.05, 0.008
+# The same for a layer's velocity itself.
+_UNKNOWN_VELOCITY = 0.15
 
 
 def estimates(comparison: Comparison) -> list[Estimate]:
@@ -62,22 +64,33 @@ def _baseline_share(comparison: Comparison) -> float:
     return float(before / (before + now)) if before + now else 0.5
 
 
+def _unseen_variance(change: Change, ground: Ground) -> tuple[Floats, Floats]:
+    """The variance of each change in ln velocity and in 1/Q that comes of model error no residual shows."""
+    nearby = np.convolve(change.largest_log_velocity**2, np.ones(3))[1:-1]
+    below = np.append(np.maximum.accumulate(change.largest_log_velocity[:0:-1])[::-1], 0)
+    unexplained = (1 + (ground.misfit / _DOUBLING_MISFIT) ** 2) ** 2 - 1
+    velocity = (
+        (_VELOCITY_SHARE * change.log_velocity) ** 2
+        + (_REFERENCE_SHARE * change.loss / np.pi) ** 2
+        + ground.blur(change.log_velocity) ** 2
+        + _LEAK_TO_VELOCITY**2 * nearby
+        + (_LEAK_UPWARD * below) ** 2
+        + unexplained * change.log_velocity_sd**2
+    )
+    loss = (
+        (_LOSS_SHARE * change.loss) ** 2
+        + ground.blur(change.loss) ** 2
+        + _LEAK_TO_LOSS**2 * nearby
+        + unexplained * np.diag(change.loss_covariance)
+    )
+    return velocity, loss
+
+
 def _matched(comparison: Comparison, change: Change) -> list[Estimate]:
     ground, medium = comparison.reference.ground, comparison.medium
     velocity, loss = ground.velocity_m_s(medium), ground.loss(medium)
     v_variance, q_variance = change.log_velocity_sd**2, np.diag(change.loss_covariance)
-    v_model = (_VELOCITY_SHARE * change.log_velocity) ** 2 + (_REFERENCE_SHARE * change.loss / np.pi) ** 2
-    q_model = (_LOSS_SHARE * change.loss) ** 2
-    v_model, q_model = (
-        v_model + ground.blur(change.log_velocity) ** 2,
-        q_model + ground.blur(change.loss) ** 2,
-    )
-    nearby = np.convolve(change.largest_log_velocity**2, np.ones(3))[1:-1]
-    v_model, q_model = v_model + _LEAK_TO_VELOCITY**2 * nearby, q_model + _LEAK_TO_LOSS**2 * nearby
-    below = np.append(np.maximum.accumulate(change.largest_log_velocity[:0:-1])[::-1], 0)
-    v_model += (_LEAK_UPWARD * below) ** 2
-    unexplained = (1 + (ground.misfit / _DOUBLING_MISFIT) ** 2) ** 2 - 1
-    v_model, q_model = v_model + unexplained * v_variance, q_model + unexplained * q_variance
+    v_model, q_model = _unseen_variance(change, ground)
     fresh = 1 - _baseline_share(comparison)
     v_sd, q_sd = np.sqrt(v_variance + v_model), np.sqrt(q_variance + q_model)
     v_shared = np.sqrt(v_sd**2 - fresh * change.noise_variance[0])
@@ -95,7 +108,7 @@ def _matched(comparison: Comparison, change: Change) -> list[Estimate]:
 
     found = []
     for i, overburden in enumerate(above):
-        if not seen[i] or max(velocity_sd[i] / 3, v_sd[i]) > _UNRESOLVED_VELOCITY:
+        if not seen[i] or velocity_sd[i] > _UNKNOWN_VELOCITY or v_sd[i] > _UNRESOLVED_VELOCITY:
             reason = "The waves say too little of this layer: it needs receivers in it, or on both sides."
             found.append(Estimate(i + 1, MATCH, reason=reason))
             continue
