@@ -23,6 +23,7 @@ from monitor.physics.events import Panel, Rays
 from monitor.physics.ghost_scan import Ghost
 from monitor.physics.interferometry import Band
 from monitor.physics.receiver_line import Line
+from monitor.physics.trace_checks import nrms_pct
 from monitor.physics.transmission import GroupResponse, Layering, Setting
 from monitor.physics.transmission_fit import Match, Matcher, larger
 from monitor.physics.zero_offset import Beams, damped_hz
@@ -186,7 +187,7 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
         picks=tuple(picks),
         doubts=_doubts(layers, match, before),
         plots=tuple(plots),
-        nrms_pct=0.0 if is_baseline else common.nrms_pct(data.trace(data.plain, lags_s), baseline_trace),
+        nrms_pct=0.0 if is_baseline else float(nrms_pct(data.trace(data.plain, lags_s), baseline_trace)),
         traces_used=cut.traces_used,
         traces_rejected=sum(gather.n_traces for gather in survey.gathers) - cut.traces_used,
         notes=(summary, *cut.notes, *(_how_identified(ghost) for ghost in ghosts)),

@@ -22,6 +22,7 @@ from monitor.physics import depth_image
 from monitor.physics.depth_image import Imager, Spot
 from monitor.physics.interferometry import Band, source_weights
 from monitor.physics.receiver_line import Line
+from monitor.physics.trace_checks import nrms_pct
 from monitor.site import Site
 
 METHOD = "migrated reflector"
@@ -199,7 +200,7 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
         picks=_picks(layers, imager, arrays["imaged_m"], scale),
         doubts=tuple(doubts),
         plots=tuple(plots),
-        nrms_pct=common.nrms_pct(image.real, reference.real),
+        nrms_pct=float(nrms_pct(image.real, reference.real)),
         traces_used=used,
         traces_rejected=sum(gather.n_traces for gather in survey.gathers) - used,
         notes=tuple(notes),

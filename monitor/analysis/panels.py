@@ -200,8 +200,3 @@ def as_shots(
         Gather(samples, dt_s, receivers_m, (float(x), float(y), 0.0), shot=int(master) + 1)
         for samples, master, (x, y, _) in zip(gathers, masters, receivers_m[masters], strict=True)
     )
-
-
-def nrms_pct(now: Floats, before: Floats) -> float:
-    """Normalised rms difference, from 0 (the same) to 200."""
-    return float(200 * np.linalg.norm(now - before) / (np.linalg.norm(now) + np.linalg.norm(before)))

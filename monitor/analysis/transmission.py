@@ -18,6 +18,7 @@ from monitor.physics.attenuation import SpectralRatio
 from monitor.physics.correlation import autocorrelate
 from monitor.physics.measured import MIN_TRACES
 from monitor.physics.pulses import Band, Pulses, dominant_frequency, find_pulses
+from monitor.physics.trace_checks import nrms_pct
 from monitor.site import Site
 
 # Default corners, in multiples of the dominant frequency. A broad pulse lies wholly within the flat band.
@@ -145,7 +146,7 @@ class Echoes:
         before = CubicSpline(other.lag_s, other.values[nearest[paired]], axis=1)(self.lag_s[lags])
         norms = np.linalg.norm(now), np.linalg.norm(before)
         likeness = min(float(np.sum(now * before) / np.prod(norms)), 1.0)
-        return float(200 * np.linalg.norm(now - before) / sum(norms)), likeness
+        return float(nrms_pct(now, before)), likeness
 
 
 @dataclass(frozen=True)

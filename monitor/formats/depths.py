@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from monitor.formats.record import Account, Indices, Record, UnsettledError, advice
-from monitor.gather import Floats
+from monitor.formats.record import Account, Record, UnsettledError, advice
+from monitor.gather import Floats, Indices
 from monitor.site.input import Reading
 
 MAX_ABOVE_GROUND_M = 10.0

@@ -6,8 +6,8 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from monitor.formats import names
-from monitor.formats.record import Indices, Record, UnsettledError
-from monitor.gather import Floats
+from monitor.formats.record import Record, UnsettledError
+from monitor.gather import Floats, Indices
 from monitor.site.input import Place, Reading
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.formats import depths, lookup
-from monitor.formats.record import Indices, Record, UnsettledError, advice
-from monitor.gather import Floats
+from monitor.formats.record import Record, UnsettledError, advice
+from monitor.gather import Floats, Indices
 from monitor.site.deviation import along_well
 from monitor.site.input import Place, Reading
 

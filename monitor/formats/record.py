@@ -9,11 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
-from monitor.gather import Floats
+from monitor.gather import Floats, Indices, Mask
 from monitor.site.input import Reading
-
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 AUXILIARY = "auxiliary"
 """The component of a sweep, a time break, a dead trace, or anything else that is not a receiver's signal."""

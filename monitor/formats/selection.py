@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from monitor.errors import InputError
 from monitor.formats import limits
 from monitor.formats.placing import Placed
-from monitor.formats.record import AUXILIARY, Indices, Record, UnsettledError, advice
-from monitor.gather import Floats, Gather
+from monitor.formats.record import AUXILIARY, Record, UnsettledError, advice
+from monitor.gather import Floats, Gather, Indices
 from monitor.site.input import Reading
 
 _MAX_COMPONENTS = 4

@@ -124,11 +124,11 @@ def resample(samples: Floats, dt_s: float, new_dt_s: float) -> Floats:
     return np.asarray(resampled[:, : int(samples.shape[1] / ratio)] * np.float32(new_size / size))
 
 
-def nrms_pct(first: NDArray[Any], second: NDArray[Any]) -> Floats:
-    """Normalised rms difference of each pair of traces or spectra (Kragh and Christie 2002), up to 200.
+def nrms_pct(first: NDArray[Any], second: NDArray[Any], axis: int | None = None) -> Floats:
+    """Normalised rms difference (Kragh and Christie 2002), up to 200: of the whole, or along one axis.
 
-    >>> nrms_pct(np.array([[1.0, -1.0]]), np.array([[-1.0, 1.0]]))
+    >>> nrms_pct(np.array([[1.0, -1.0]]), np.array([[-1.0, 1.0]]), axis=1)
     array([200.])
     """
-    difference, one, other = (np.linalg.norm(x, axis=1) for x in (first - second, first, second))
+    difference, one, other = (np.linalg.norm(x, axis=axis) for x in (first - second, first, second))
     return np.asarray(200 * difference / (one + other))

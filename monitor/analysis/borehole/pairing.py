@@ -8,7 +8,7 @@ from monitor.analysis.borehole.ground import MAX_MISFIT, Ground
 from monitor.analysis.borehole.record import frequencies, origin_s, record_length_s
 from monitor.analysis.borehole.wells import MIN_TRACES, Band, Well
 from monitor.errors import InputError
-from monitor.gather import Complexes, Floats
+from monitor.gather import Complexes, Mask
 from monitor.physics import match
 from monitor.physics.layered import response
 from monitor.physics.panel import Panel, predict
@@ -39,7 +39,7 @@ class Pair:
     which is allowed twice the misfit."""
 
 
-def paired(base: Well, now: Well, band: Band) -> tuple[Well, Well, Floats]:
+def paired(base: Well, now: Well, band: Band) -> tuple[Well, Well, Mask]:
     """The traces of `now`, each with the baseline's nearest, and whether that one is in the same place."""
     apart_m = np.linalg.norm(now.receivers_m[:, None] - base.receivers_m, axis=2)
     nearest, apart_m = apart_m.argmin(axis=1), apart_m.min(axis=1)
@@ -91,7 +91,7 @@ def pair_up(base: Well, now: Well, ground: Ground, band: Band, site: Site) -> Pa
     base_noise = base.like_noise(band).spectra(band, omega, base_origin_s, length_s)
     now_noise = now.like_noise(band).spectra(band, omega, now_origin_s, length_s)
     noise = np.hypot(np.abs(base_noise * shaped), np.abs(now_noise))
-    nrms = float(np.median(nrms_pct(after, shaped * before)))
+    nrms = float(np.median(nrms_pct(after, shaped * before, axis=1)))
     return Pair(
         base,
         now,

@@ -207,12 +207,21 @@ def prepare(shots: Sequence[Gather], horizontal: bool, band: Band) -> Well:
     faults |= _faults(position_m[clear & (breaks.likeness < 0)], "reversed", mended=True)
     _require(int(clear.sum()), shots, horizontal, faults)
     samples = samples * (np.sign(breaks.likeness) / np.abs(samples).max(axis=1)).astype(np.float32)[:, None]
-    in_order = tuple(sorted(faults, key=lambda fault: (fault.position_m, fault.name)))
     recorded = int(totals[3][clear].sum())
-    rejected = int(np.sum(station >= 0)) - recorded
-    noise = trace_checks.noise_rms(samples)
-    counts = (misfires, len(traces) - misfires > 1, staged, recorded, rejected)
-    well = Well(horizontal, samples, receivers_m, source_m, breaks.time_s, noise, in_order, *counts)
+    well = Well(
+        horizontal=horizontal,
+        samples=samples,
+        receivers_m=receivers_m,
+        source_m=source_m,
+        pick_s=breaks.time_s,
+        noise=trace_checks.noise_rms(samples),
+        faults=tuple(sorted(faults, key=lambda fault: (fault.position_m, fault.name))),
+        misfires=misfires,
+        stacked=len(traces) - misfires > 1,
+        staged=staged,
+        recorded=recorded,
+        rejected=int(np.sum(station >= 0)) - recorded,
+    )
     return well.select(clear)
 
 

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from monitor.errors import InputError
 from monitor.formats.geodesy import local_metres
-from monitor.formats.record import AUXILIARY, Account, Mask, StatedGeometry, advice, interval_s, stated
+from monitor.formats.record import AUXILIARY, Account, StatedGeometry, advice, interval_s, stated
 from monitor.formats.segy import fields, samples
 from monitor.formats.segy.layout import Layout
-from monitor.gather import Floats
+from monitor.gather import Floats, Mask
 from monitor.site.input import HeaderField, HeaderName, Reading
 from monitor.text.dates import full_year
 from monitor.text.numbers import METRES
