@@ -14,10 +14,10 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from monitor.analysis import analyse, build_baseline
 from monitor.errors import InputError
 from monitor.estimates import Findings
 from monitor.gather import Survey
+from monitor.kinds import analyse, build_baseline
 from monitor.physics.layered import Medium
 from monitor.simulation import buried_sources, imaging
 from monitor.simulation.plate import Plate

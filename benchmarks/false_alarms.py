@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.random_sites import random_site
 from monitor.alerts.rules import episodes
-from monitor.analysis import analyse, build_baseline
+from monitor.kinds import analyse, build_baseline
 
 FIRST_SEED = 2000
 

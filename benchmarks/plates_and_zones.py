@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.analysis import analyse, build_baseline
 from monitor.errors import InputError
+from monitor.kinds import analyse, build_baseline
 from monitor.simulation import laboratory, surface_wave
 from monitor.simulation.slabs import Recording, Slab
 from monitor.site import Site

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from monitor.gather import Survey
-from monitor.simulation.borehole import (
+from monitor.kinds.borehole.simulation import (
     Rock,
     Wavefield,
     drifting_shots,

@@ -19,13 +19,13 @@ from obspy.signal.cross_correlation import correlate
 from scipy.signal import resample
 from threadpoolctl import threadpool_limits
 
-from monitor.analysis import analyse, build_baseline
 from monitor.daemon import run_sites
 from monitor.formats import open_survey, write_segy
 from monitor.gather import Survey
+from monitor.kinds import analyse, build_baseline
+from monitor.kinds.borehole.simulation import Rock, Wavefield, vertical_well
 from monitor.physics.correlation import end_taper, q_scan
 from monitor.physics.picking import peak
-from monitor.simulation.borehole import Rock, Wavefield, vertical_well
 from monitor.site import Site, load_site
 
 TRIALS, LAGS, UPSAMPLING = 60, 400, 8

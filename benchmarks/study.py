@@ -11,7 +11,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.random_sites import random_site
-from monitor.analysis import analyse, build_baseline
+from monitor.kinds import analyse, build_baseline
 
 
 def true_values(medium, top_m, bottom_m):

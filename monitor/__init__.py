@@ -8,9 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from monitor.analysis import analyse, build_baseline
     from monitor.errors import GhostmonError
     from monitor.formats import open_survey
+    from monitor.kinds import analyse, build_baseline
     from monitor.site import load_site
 
 __version__ = "0.1.0"

@@ -54,6 +54,32 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class Slice:
+    """The change in one thin slice of depth along a well. Neighbours' errors are not independent."""
+
+    well: str
+    top_m: float
+    bottom_m: float
+    dv_pct: float | None = None
+    dv_sd_pct: float | None = None
+    d_loss: float | None = None
+    d_loss_sd: float | None = None
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The run of slices in a layer that slowed most clearly, in error bars. In unchanged rock it is noise."""
+
+    layer: int
+    top_m: float
+    bottom_m: float
+    dv_pct: float
+    dv_sd_pct: float
+    trials: int
+    """How many intervals of the layer were tested to find it."""
+
+
+@dataclass(frozen=True)
 class Pick:
     """A flat event in the autocorrelations, and what it was taken for."""
 
@@ -94,6 +120,11 @@ class Findings:
     """Facts about the processing that raise no alert, such as which traces were left out and why."""
     products: Mapping[str, tuple[Gather, ...]] = field(default_factory=dict)
     """Gathers for other software, by name. The daemon writes each as a SEG-Y file."""
+    profile: tuple[Slice, ...] = ()
+    intervals: tuple[Interval, ...] = ()
+    """At most one for each layer."""
+    misfit_pct: float | None = None
+    """The share of a typical trace's rms that neither the analysis nor noise explains."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ TimeSource = Literal["headers", "sidecar", "name", "modification time"]
 
 @dataclass(frozen=True, eq=False)
 class Gather:
-    """One shot, recorded on one component. The arrays are read-only.
+    """One shot. The arrays are read-only.
 
     Positions are (x, y, depth) in metres, with depth positive downward from the ground surface.
     """
@@ -34,6 +34,8 @@ class Gather:
     """The field record number, which tells repeat shots apart."""
     origin: str = ""
     """Name of the file that it came from, for messages."""
+    horizontals: Floats | None = None
+    """Shape (2, traces, samples): the two other components of a vertical geophone, turned any way."""
 
     def __post_init__(self) -> None:
         if self.samples.ndim != 2 or self.receivers_m.shape != (len(self.samples), 3):
@@ -67,7 +69,10 @@ class Gather:
 
     def select(self, traces: NDArray[Any] | slice) -> Self:
         """The same shot with only these traces, given as indices or as a mask."""
-        return replace(self, samples=self.samples[traces], receivers_m=self.receivers_m[traces])
+        horizontals = None if self.horizontals is None else self.horizontals[:, traces]
+        return replace(
+            self, samples=self.samples[traces], receivers_m=self.receivers_m[traces], horizontals=horizontals
+        )
 
 
 @dataclass(frozen=True, eq=False)

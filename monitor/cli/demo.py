@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from monitor.gather import Survey
-    from monitor.simulation.example import Example
+    from monitor.kinds.example import Example
 
 app = typer.Typer()
 
@@ -44,8 +44,8 @@ def demo(
     """Simulate a site, process it, print the result, and serve the dashboard while more surveys arrive."""
     from monitor.cli.status import make_console, print_status
 
-    module = "storage_site" if example is ExampleName.BOREHOLE else example.replace("-", "_")
-    chosen: Example = import_module(f"monitor.simulation.{module}").example()
+    module = "kinds.borehole.example" if example is ExampleName.BOREHOLE else f"simulation.{example}"
+    chosen: Example = import_module(f"monitor.{module}".replace("-", "_")).example()
     folder, console = folder or Path(f"demo-{example}"), make_console()
     _lay_out(folder, chosen)
     console.print(chosen.story, end="\n\n")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
-from monitor import analysis
+from monitor import kinds
 from monitor.alerts import conditions, ledger
 from monitor.daemon.task import Analysed, Built, Dated, Fault, NoWorker, Outcome, Refused
 from monitor.estimates import Doubt
@@ -56,7 +56,7 @@ def commit(
             queue.release(tx, job, outcome.reason, NO_WORKER_RETRY_S)
             return None
         case Built():
-            baseline = baselines.adopt(tx, job, analysis.REVISION, outcome.baseline)
+            baseline = baselines.adopt(tx, job, kinds.REVISION, outcome.baseline)
             names = [member["survey"] for member in baseline.members]
             _log(tx, logging.INFO, "baseline built", surveys=names, cause=baseline.cause)
         case Analysed():

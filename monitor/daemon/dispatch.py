@@ -7,10 +7,10 @@ import hashlib
 from datetime import datetime
 from typing import Literal
 
-from monitor import analysis
-from monitor.analysis import Chain
+from monitor import kinds
 from monitor.daemon.archive import Archive
 from monitor.daemon.task import Source, Task
+from monitor.kinds import Chain
 from monitor.site import Site
 from monitor.store import baselines, queue, runs
 from monitor.store.database import Transaction
@@ -28,8 +28,8 @@ class Dispatcher:
     ) -> tuple[str, Task] | None:
         """A lease's token and its task. With `up_to`, no survey acquired later is analysed."""
         baseline = baselines.current(tx)
-        building = baselines.plan(tx, baseline, analysis.REVISION, may_found=may_found)
-        usable = building is None and baselines.is_usable(tx, baseline, analysis.REVISION)
+        building = baselines.plan(tx, baseline, kinds.REVISION, may_found=may_found)
+        usable = building is None and baselines.is_usable(tx, baseline, kinds.REVISION)
         kind: Literal["read", "analyse", "baseline"]
         if building and (job := queue.first_free(tx, "baseline")):
             kind = "baseline"

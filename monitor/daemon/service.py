@@ -15,10 +15,10 @@ from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from monitor.alerts.delivery import deliver_due
-from monitor.analysis import Chain
 from monitor.daemon.pool import Pool
 from monitor.daemon.station import Context, Station
 from monitor.errors import GhostmonError, SettingsError
+from monitor.kinds import Chain
 from monitor.site import Site, load_site
 from monitor.site.daemon import Daemon
 from monitor.store.database import close_connections

@@ -11,7 +11,6 @@ from datetime import datetime
 from pathlib import Path
 
 from monitor.alerts import conditions, ledger
-from monitor.analysis import Chain
 from monitor.daemon import commit
 from monitor.daemon.archive import Archive
 from monitor.daemon.dispatch import Dispatcher
@@ -22,6 +21,7 @@ from monitor.daemon.presence import Presence, dead_daemons
 from monitor.daemon.products import write_products
 from monitor.daemon.task import Analysed, Fault, NoWorker, Outcome, Task
 from monitor.errors import SettingsError
+from monitor.kinds import Chain
 from monitor.site import Site, load_site
 from monitor.store import baselines, heartbeats, outbox, queue, surveys
 from monitor.store.database import Store, open_store

@@ -9,12 +9,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
-from monitor import analysis
-from monitor.analysis import Chain
+from monitor import kinds
 from monitor.errors import GhostmonError, NotABaselineError
 from monitor.estimates import Baseline, Findings
 from monitor.formats import read_survey
 from monitor.gather import Survey
+from monitor.kinds import Chain
 from monitor.site import Site
 from monitor.store.encoding import decode_baseline, encode_baseline, encode_plots
 
@@ -96,7 +96,7 @@ _baselines: OrderedDict[str, Baseline] = OrderedDict()
 
 def perform(task: Task) -> Outcome:
     started = time.perf_counter()
-    chain, dated = task.chain or analysis, None
+    chain, dated = task.chain or kinds, None
     try:
         baseline = _baseline(task) if task.kind == "analyse" else None
         if missing := _missing(task):

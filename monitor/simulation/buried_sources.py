@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from monitor.gather import Complexes, Floats, Gather, Survey
+from monitor.kinds.example import Example
 from monitor.physics.layered import Medium, Spread, response
 from monitor.physics.wavelets import ricker_spectrum
-from monitor.simulation.example import Example
 
 NAMES = "Sediments", "Shale", "Reservoir", "Limestone", "Basement"
 GROUND = Medium(

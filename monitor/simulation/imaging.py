@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft
 
 from monitor.gather import Complexes, Floats, Gather, Survey
+from monitor.kinds.example import Example
 from monitor.physics.wavelets import ricker_spectrum
-from monitor.simulation.example import Example
 from monitor.simulation.plate import Plate, Solid
 
 FIRST_SHEAR_SHOT = 101

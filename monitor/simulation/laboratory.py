@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from monitor.gather import Floats, Gather, Survey
-from monitor.simulation.example import Example
+from monitor.kinds.example import Example
 from monitor.simulation.slabs import Recording, Slab, through, with_noise
 
 SANDSTONE = Slab(0.030, 1625.0, 2370.0, q=47.0)

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from monitor.gather import Floats, Gather, Survey
-from monitor.simulation.example import Example
+from monitor.kinds.example import Example
 from monitor.simulation.slabs import Recording, Slab, along, with_noise
 
 PVC = Slab(0.067, 990.0, 1360.0, q=12.35)

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from monitor import analysis
+from monitor import kinds
 from monitor.errors import GhostmonError
 from monitor.store import baselines, queue, runs, status
 from tests.daemon.standin import TRACE_BYTES, TRACES, uncounted
@@ -172,7 +172,7 @@ def test_settings_that_allow_no_baseline_raise_an_alert_and_reject_nothing(yard)
 def test_a_new_revision_of_the_analysis_builds_the_baseline_again(yard, monkeypatch):
     yard.drop_series([0, -1])
     yard.run()
-    monkeypatch.setattr(analysis, "REVISION", analysis.REVISION + 1)
+    monkeypatch.setattr(kinds, "REVISION", kinds.REVISION + 1)
     yard.run()
     first, second = yard.runs("s01")
     assert first.baseline_id != second.baseline_id

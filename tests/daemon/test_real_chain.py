@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 from monitor.formats import write_segy
-from monitor.simulation.borehole import Rock, Wavefield, drifting_shots, vertical_well
+from monitor.kinds.borehole.simulation import Rock, Wavefield, drifting_shots, vertical_well
 from tests.alerts.test_delivery import channels, web_server
 from tests.daemon.yard import DEADLINE_S, day, eventually
 

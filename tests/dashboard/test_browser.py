@@ -5,10 +5,10 @@ import csv
 import pytest
 
 from monitor.formats import write_segy
+from monitor.kinds.borehole.example import example
 from monitor.presentation.report import build_report
 from monitor.presentation.serving.access import OIDC_VARIABLES, PASSWORD_VARIABLE
 from monitor.presentation.serving.passwords import hash_password
-from monitor.simulation.storage_site import example
 from monitor.store.views import ALL_TIME
 from tests.daemon.yard import Yard
 from tests.dashboard.provider import CLIENT_ID, oidc_provider

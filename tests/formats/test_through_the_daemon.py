@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from monitor.cli import app
 from monitor.daemon import run_sites
-from monitor.simulation.borehole import Rock, Wavefield, vertical_well
+from monitor.kinds.borehole.simulation import Rock, Wavefield, vertical_well
 from tests.formats.files import DT_S, FORMS, TIME, delivered
 
 TOPS_M = (0, 200, 400)

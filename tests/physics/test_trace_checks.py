@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from monitor.physics import first_breaks, trace_checks
-from monitor.physics.interfaces import find_tops
+from monitor.kinds.borehole.ground import first_breaks
+from monitor.kinds.borehole.ground.tops import find_tops
+from monitor.physics import trace_checks
 from monitor.physics.layered import Medium
 from monitor.physics.wavelets import ricker
 

@@ -1,0 +1,1 @@
+"""A monitor survey against the baseline."""

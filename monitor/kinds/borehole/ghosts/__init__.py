@@ -1,0 +1,1 @@
+"""Ghosts: their identification, the retrieved trace and the Q scan."""

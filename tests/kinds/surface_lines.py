@@ -1,0 +1,87 @@
+"""What the tests of `buried-sources` and `imaging` share."""
+
+import json
+import tomllib
+from dataclasses import replace
+
+import numpy as np
+from typer.testing import CliRunner
+
+from monitor.cli import app
+from monitor.formats import read_survey, write_segy
+from monitor.kinds import analyse, build_baseline
+from monitor.site import Site, load_site
+
+
+def run_example(example):
+    """Its site, its surveys, the baseline, and each survey's findings."""
+    site, surveys = (
+        Site.model_validate(tomllib.loads(example.site_toml)),
+        [make() for make in example.surveys],
+    )
+    baseline = build_baseline(surveys[:1], site)
+    return site, surveys, baseline, [analyse(survey, site, baseline) for survey in surveys]
+
+
+def reported(findings):
+    estimates = [estimate for estimate in findings.estimates if estimate.reported]
+    assert [estimate.layer for estimate in estimates] == [layer.number for layer in findings.layers]
+    return estimates
+
+
+def alarms(findings):
+    """What the default rules would alert on, as (layer, quantity)."""
+    found = {(doubt.layer, doubt.code) for doubt in findings.doubts}
+    for e in reported(findings):
+        if e.dv_pct is not None and abs(e.dv_pct) > max(0.25, 4 * e.dv_sd_pct):
+            found.add((e.layer, "velocity"))
+        if e.d_loss is not None and abs(e.d_loss) > max(2, 4 * e.d_loss_sd):
+            found.add((e.layer, "q"))
+    return found
+
+
+def plot(findings, key):
+    return next(plot for plot in findings.plots if plot.key == key)
+
+
+def each_gather(survey, change):
+    return replace(survey, gathers=tuple(change(gather) for gather in survey.gathers))
+
+
+def mistreated(survey):
+    """Shots and traces out of order, in other units, with an offset, and dead, loud and reversed traces."""
+    random = np.random.default_rng(0)
+
+    def spoil(gather):
+        samples = gather.samples + 0.3 * np.abs(gather.samples).max()
+        samples[7], samples[19], samples[26] = 0, 40 * samples[19], -samples[26]
+        return replace(gather, samples=-1e-7 * samples).select(random.permutation(gather.n_traces))
+
+    return replace(survey, gathers=each_gather(survey, spoil).gathers[::-1])
+
+
+def as_noise(survey):
+    random = np.random.default_rng(0)
+    return each_gather(survey, lambda g: replace(g, samples=random.standard_normal(g.samples.shape)))
+
+
+def through_the_daemon(folder, site_toml, surveys):
+    """Process these surveys from the inbox, and give the exported tables."""
+    (folder / "inbox").mkdir()
+    (folder / "site.toml").write_text(site_toml + "\n[daemon]\nsettle_s = 0\n")
+    for survey in surveys:
+        write_segy(folder / "inbox" / f"{survey.name}.sgy", survey.gathers, survey.acquired_at)
+
+    def command(*words):
+        result = CliRunner().invoke(app, words, catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    command("run", str(folder), "--once")
+    tables = "surveys", "results", "alerts"
+    return [json.loads(command("export", str(folder), table, "--format", "json")) for table in tables]
+
+
+def exported_gathers(folder, survey, product):
+    (path,) = (folder / "products" / survey.name).glob(f"{product}.*.sgy")
+    return read_survey(survey.name, {path.name: path}, load_site(folder)).gathers
