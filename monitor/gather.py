@@ -35,15 +35,23 @@ class Gather:
     origin: str = ""
     """Name of the file that it came from, for messages."""
     horizontals: Floats | None = None
-    """Shape (2, traces, samples): the two other components of a vertical geophone, turned any way."""
+    """Shape (2, traces, samples): the two other components of a vertical geophone, turned any way.
+
+    Zeros stand for a trace that is missing.
+    """
+    gauge_length_m: float | None = None
+    """Of a fibre, where the file states it."""
 
     def __post_init__(self) -> None:
         if self.samples.ndim != 2 or self.receivers_m.shape != (len(self.samples), 3):
             raise ValueError("a gather needs 2-D samples and one (x, y, depth) for each trace")
-        for name in ("samples", "receivers_m"):
-            view = getattr(self, name).view()
-            view.flags.writeable = False
-            object.__setattr__(self, name, view)
+        if self.horizontals is not None and self.horizontals.shape != (2, *self.samples.shape):
+            raise ValueError("a gather's horizontals must be two arrays shaped like its samples")
+        for name in ("samples", "receivers_m", "horizontals"):
+            if (array := getattr(self, name)) is not None:
+                view = array.view()
+                view.flags.writeable = False
+                object.__setattr__(self, name, view)
 
     @property
     def n_traces(self) -> int:

@@ -131,7 +131,9 @@ def _distance_unit_m(attributes: dict[str, Any]) -> float | None:
 
 
 def _wanted(key: str) -> bool:
-    return key.endswith(("dims", "data_type", "gauge_length", "distance_units", "coords"))
+    return key.endswith(
+        ("dims", "data_type", "gauge_length", "gauge_length_units", "distance_units", "coords")
+    )
 
 
 def _text(value: Any) -> Any:
@@ -171,18 +173,28 @@ def _interval_s(patch: _Patch, reading: Reading) -> float:
     return float(steps_s.mean())
 
 
+def _gauge_length_m(attributes: dict[str, Any]) -> float | None:
+    unit = str(attributes.get("gauge_length_units") or "m").split()[-1].lower()
+    try:
+        length_m = float(attributes["gauge_length"]) * METRES[unit]
+    except (KeyError, TypeError, ValueError):
+        return None
+    return length_m if 0 < length_m < np.inf else None
+
+
 def _record(name: str, patches: list[_Patch], reading: Reading, account: Account) -> Record:
     counts = [len(patch.samples) for patch in patches]
     limits.check_size(sum(counts), sum(patch.samples.size for patch in patches))
     stated_s = np.repeat([_interval_s(patch, reading) for patch in patches], counts)
     blocks = [np.ascontiguousarray(patch.samples, dtype=np.float32) for patch in patches]
     first, attributes = patches[0].times[0], patches[0].attributes
+    gauge_m = _gauge_length_m(attributes)
     if attributes.get("data_type") == "strain_rate" or (
         attributes.get("data_units") and "ϵ / s" in str(attributes["data_units"])
     ):
         account.settled["sensor"] = "strain_rate"
-        if isinstance(gauge_m := attributes.get("gauge_length"), float | int) and 0 < gauge_m < np.inf:
-            account.settled["gauge_length_m"] = round(float(gauge_m), 3)
+        if gauge_m:
+            account.settled["gauge_length_m"] = round(gauge_m, 3)
     distances = [patch.distance_m for patch in patches if patch.distance_m is not None]
     dated = first.dtype.kind == "M" and first > np.datetime64("1971")
     shown = ("data_type", "data_units", "gauge_length", "gauge_length_units", "instrument_id")
@@ -195,6 +207,7 @@ def _record(name: str, patches: list[_Patch], reading: Reading, account: Account
         shots=np.repeat(np.arange(1, len(counts) + 1), counts) if len(counts) > 1 else None,
         channels=[str(channel) for count in counts for channel in range(count)],
         distance_m=np.concatenate(distances) if list(map(len, distances)) == counts else None,
+        gauge_length_m=gauge_m,
         acquired_at=first.astype("datetime64[us]").item().replace(tzinfo=UTC) if dated else None,
         header_text="\n".join(f"{key} {attributes[key]}" for key in shown if attributes.get(key)),
     )

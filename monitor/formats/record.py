@@ -73,6 +73,7 @@ class Record:
     """What a receiver table calls each trace. By default, its number within its shot."""
     distance_m: Floats | None = None
     """Along a fibre."""
+    gauge_length_m: float | None = None
     has_gaps: Mask | None = None
     components: Sequence[str] | None = None
     acquired_at: datetime | None = None

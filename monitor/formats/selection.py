@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
-from monitor.formats import limits
+from monitor.formats import horizontals, limits
 from monitor.formats.placing import Placed
 from monitor.formats.record import AUXILIARY, Record, UnsettledError, advice
 from monitor.gather import Floats, Gather, Indices
@@ -81,9 +81,7 @@ def _groups(labels: Indices) -> list[Indices]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def make_gathers(
-    name: str, record: Record, placed: Placed, reading: Reading, allow_gaps: bool
-) -> list[Gather]:
+def make_gathers(name: str, record: Record, placed: Placed, reading: Reading, in_wells: bool) -> list[Gather]:
     """One gather for each shot, by ascending depth."""
     traces = placed.traces
     dt_s = record.dt_s[traces]
@@ -101,22 +99,28 @@ def make_gathers(
         raise InputError("has no traces left after skip_traces")
     used = traces[np.concatenate(takes)]
     check_finite(record, used)
-    if record.has_gaps is not None and not allow_gaps:
+    # A gap spoils a shot, but only thins a continuous record.
+    if record.has_gaps is not None and in_wells:
         _refuse(used[record.has_gaps[used]], len(used), "gaps")
+    partners = horizontals.partners(record, reading.skip_traces) if in_wells else None
     gathers = []
     for rows in takes:
         x_m, y_m, depth_m = placed.receivers_m[rows].T
         rows = rows[np.lexsort((y_m, x_m, depth_m))]
         east_m, north_m, down_m = placed.sources_m[rows[0]].tolist()
+        samples, t0_s = _aligned(record, traces[rows]), float(record.t0_s[traces[rows]].min())
+        beside = None if partners is None else partners[:, traces[rows]]
         gathers.append(
             Gather(
-                samples=_aligned(record, traces[rows]),
+                samples=samples,
                 dt_s=float(dt_s[rows[0]]),
                 receivers_m=placed.receivers_m[rows],
                 source_m=(east_m, north_m, down_m),
-                t0_s=float(record.t0_s[traces[rows]].min()),
+                t0_s=t0_s,
                 shot=int(shots[rows[0]]),
                 origin=name,
+                horizontals=_horizontals(record, beside, t0_s, samples.shape[1]),
+                gauge_length_m=record.gauge_length_m,
             )
         )
     return gathers
@@ -181,6 +185,20 @@ def _aligned(record: Record, traces: Indices) -> Floats:
     samples = np.zeros((len(traces), n_samples), np.float32)
     for row, (index, shift) in enumerate(zip(traces, shifts.astype(int), strict=True)):
         samples[row, shift : shift + lengths[row]] = _delayed(record.traces[index], exact[row] - shift)
+    return samples
+
+
+def _horizontals(record: Record, partners: Indices | None, t0_s: float, n_samples: int) -> Floats | None:
+    """These traces on their verticals' time axis, with zeros for any that is absent or not finite."""
+    if partners is None or (partners == horizontals.ABSENT).all():
+        return None
+    samples = np.zeros((*partners.shape, n_samples), np.float32)
+    for row, index in zip(samples.reshape(-1, n_samples), partners.ravel().tolist(), strict=True):
+        if index != horizontals.ABSENT and np.isfinite(record.traces[index]).all():
+            exact = (record.t0_s[index] - t0_s) / record.dt_s[index]
+            shift = round(exact)
+            part = _delayed(record.traces[index], exact - shift)[max(0, -shift) : max(0, n_samples - shift)]
+            row[max(0, shift) :][: len(part)] = part
     return samples
 
 

@@ -40,8 +40,7 @@ def gathers_of(name: str, record: Record, reading: Reading, site: Site) -> list[
     with np.errstate(all="ignore"):
         chosen = choose_traces(record, reading, site.acquisition.sensor)
         placed = place(name, record, chosen, reading, in_wells)
-        # A gap spoils a shot, but only thins a continuous record.
-        return make_gathers(name, record, placed, reading, allow_gaps=not in_wells)
+        return make_gathers(name, record, placed, reading, in_wells)
 
 
 class _File(NamedTuple):

@@ -97,3 +97,13 @@ def test_tdms_cut_inside_a_sample(tmp_path, shared):
     data = (shared / "formats/public-other/das/sample_tdms_file_v4713.tdms").read_bytes()
     with pytest.raises(InputError, match="truncated"):
         read(tmp_path, data[:-1000])
+
+
+@pytest.mark.parametrize(("unit", "length_m"), [("m", 10.0), ("ft", 3.048)])
+def test_a_gather_has_its_files_gauge_length(tmp_path, unit, length_m):
+    path = tmp_path / "shot.h5"
+    prodml(path)
+    with h5py.File(path, "r+") as file:
+        file["Acquisition"].attrs["GaugeLengthUnit"] = unit
+    gather = read_one(tmp_path, path.read_bytes(), receivers=DEPTHS_M.tolist())
+    assert gather.gauge_length_m == pytest.approx(length_m)

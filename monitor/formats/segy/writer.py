@@ -1,6 +1,7 @@
 """Write SEG-Y revision 2, big-endian with IEEE floats."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ _POSITION_TOLERANCE = 1e-5
 """Of the survey's size. Where the standard header rounds by more, the extensions are written too."""
 _TRACES_A_BLOCK = 256
 _UTC_BASIS = 4
+_SEISMIC, _VERTICAL, _IN_LINE, _CROSS_LINE = 1, 12, 14, 13
 _CARDS = {
     1: "WRITTEN BY GHOSTMON",
     2: "METRES. RECEIVER ELEVATION (41-44) IS MINUS DEPTH BELOW THE SURFACE",
@@ -29,10 +31,14 @@ def write_segy(path: Path, gathers: Sequence[Gather], acquired_at: datetime) -> 
     """Write these shots to one file, which `read_survey` reads back with their geometry and timing.
 
     Revision 2's trace header extensions, which older programs cannot read, are used only where the standard
-    header cannot hold the positions, the delay, or sampling that differs between shots.
+    header cannot hold the positions, the delay, or sampling that differs between shots. Horizontal components
+    follow their verticals, marked in-line and cross-line.
     """
     if not gathers or acquired_at.tzinfo is None:
         raise ValueError("a SEG-Y file needs at least one gather, and a time with a zone")
+    marked = any(gather.horizontals is not None for gather in gathers)
+    codes = [_codes(gather) if marked else _SEISMIC for gather in gathers]
+    gathers = [_interleaved(gather) for gather in gathers]
     uniform = len({(gather.dt_s, gather.n_samples) for gather in gathers}) == 1
     points = np.vstack([points for gather in gathers for points in (gather.receivers_m, gather.source_m)])
     divisors = np.array([_divisor(points[:, axes], 2**31) for axes in (slice(2), slice(2), 2)])
@@ -48,7 +54,7 @@ def write_segy(path: Path, gathers: Sequence[Gather], acquired_at: datetime) -> 
         written = 0
         for number, gather in enumerate(gathers, 1):
             standard = _standard(gather, divisors, acquired_at.astimezone(UTC))
-            standard["source_point"] = number
+            standard["source_point"], standard["component"] = number, codes[number - 1]
             standard["in_line"] = standard["in_file"] = written + standard["channel"]
             headers = [standard, *(_extensions(gather, acquired_at) if extended else ())]
             for start in range(0, gather.n_traces, _TRACES_A_BLOCK):
@@ -57,6 +63,20 @@ def write_segy(path: Path, gathers: Sequence[Gather], acquired_at: datetime) -> 
                 parts.append(gather.samples[rows].astype(">f4", order="C"))
                 file.write(np.hstack([part.view(np.uint8) for part in parts]).tobytes())
             written += gather.n_traces
+
+
+def _codes(gather: Gather) -> NDArray[Any]:
+    station = [_VERTICAL] if gather.horizontals is None else [_VERTICAL, _IN_LINE, _CROSS_LINE]
+    return np.tile(station, gather.n_traces)
+
+
+def _interleaved(gather: Gather) -> Gather:
+    if gather.horizontals is None:
+        return gather
+    samples = np.stack([gather.samples, *gather.horizontals], axis=1).reshape(-1, gather.n_samples)
+    return replace(
+        gather, samples=samples, receivers_m=gather.receivers_m.repeat(3, axis=0), horizontals=None
+    )
 
 
 def _divisor(values: Floats, limit: int) -> int:
@@ -125,7 +145,6 @@ def _standard(gather: Gather, divisors: NDArray[Any], moment: datetime) -> NDArr
     values = {
         "shot": gather.shot,
         "channel": np.arange(1, gather.n_traces + 1),
-        "component": 1,
         "offset": np.round(gather.offset_m),
         "horizontal_scalar": -divisors[0],
         "vertical_scalar": -divisors[2],
