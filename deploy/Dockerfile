@@ -15,11 +15,11 @@ RUN apt-get update \
     && apt-get install --yes --no-install-recommends postgresql-client \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 10001 --user-group --no-create-home --home-dir /tmp ghostmon \
-    && install -d -o ghostmon -g ghostmon /site
+    && install -d -o ghostmon -g ghostmon /site /cache
 COPY --from=build /opt/ghostmon /opt/ghostmon
-ENV PATH=/opt/ghostmon/bin:$PATH
+ENV PATH=/opt/ghostmon/bin:$PATH NUMBA_CACHE_DIR=/cache/numba XDG_CACHE_HOME=/cache
 USER 10001:10001
-VOLUME /site
+VOLUME /site /cache
 HEALTHCHECK --interval=60s --timeout=30s --start-period=60s CMD ["ghostmon", "status", "/site", "--check"]
 ENTRYPOINT ["ghostmon"]
 CMD ["run", "/site"]

@@ -15,6 +15,7 @@ x-ghostmon: &ghostmon
     GHOSTMON_DATABASE: postgresql://ghostmon:${POSTGRES_PASSWORD:?set it in .env}@database/ghostmon
   volumes:
     - ${GHOSTMON_SITE:?set it in .env to the folder of the site}:/site
+    - cache:/cache
   depends_on:
     database:
       condition: service_healthy
@@ -51,4 +52,5 @@ services:
       retries: 30
 
 volumes:
+  cache:
   database:

@@ -45,3 +45,17 @@ def test_compose_runs_real_commands_and_publishes_only_to_loopback():
     assert [port for service in services.values() for port in service.get("ports", [])] == [
         "127.0.0.1:8501:8501"
     ]
+
+
+def test_compiled_code_has_a_writable_place_that_outlasts_a_restart():
+    unit = (DEPLOY / "systemd/ghostmon@.service").read_text()
+    (writable,) = re.findall(r"^CacheDirectory=(.*)", unit, re.MULTILINE)
+    assert f"NUMBA_CACHE_DIR=%C/{writable}/" in unit
+    image = (DEPLOY / "Dockerfile").read_text()
+    (volume,) = re.findall(r"NUMBA_CACHE_DIR=(/\w+)", image)
+    assert re.search(rf"^VOLUME .*{volume}", image, re.MULTILINE)
+    assert re.search(rf"-o ghostmon .*{volume}", image)
+    assert (
+        f"cache:{volume}"
+        in yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]["daemon"]["volumes"]
+    )
