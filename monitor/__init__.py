@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["GhostmonError", "analyse", "build_baseline", "load_site", "open_survey"]
 
-_MODULES = dict(zip(__all__, ("errors", "analysis", "analysis", "site", "formats"), strict=True))
+_MODULES = dict(zip(__all__, ("errors", "kinds", "kinds", "site", "formats"), strict=True))
 
 
 def __getattr__(name: str) -> Any:

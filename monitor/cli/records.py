@@ -21,6 +21,7 @@ SurveyNames = Annotated[list[str] | None, typer.Argument(metavar="[SURVEY]...", 
 class TableName(StrEnum):
     SURVEYS = "surveys"
     RESULTS = "results"
+    PROFILE = "profile"
     ALERTS = "alerts"
     ESTIMATES = "estimates"
     ALERT_EVENTS = "alert-events"

@@ -11,7 +11,8 @@ from monitor.store.views import Period
 TABLES = {
     "results": "The reported estimate for each survey and layer.",
     "estimates": "Every method's estimate for each survey and layer.",
-    "surveys": "Each survey's state and repeatability.",
+    "profile": "The change in each slice of depth, for each survey and well.",
+    "surveys": "Each survey's state, repeatability, misfit and notes.",
     "alerts": "Each alert that stood at some time in the period.",
     "alert-events": "The audit trail of those alerts.",
 }

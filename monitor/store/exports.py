@@ -9,7 +9,7 @@ from typing import Any, TextIO
 from sqlalchemy import ColumnElement, Select, and_, case, or_, select
 
 from monitor.site import Site
-from monitor.store import alerts
+from monitor.store import alerts, profiles
 from monitor.store.database import Transaction, digest
 from monitor.store.tables import (
     AlertEventRow,
@@ -17,6 +17,7 @@ from monitor.store.tables import (
     BaselineRow,
     EstimateRow,
     LayerRow,
+    ProfileRow,
     RunRow,
     SettingsRow,
     SurveyRow,
@@ -37,9 +38,11 @@ FIELDS: dict[str, tuple[str, ...]] = {
     for name, fields in {
         "surveys": """
             survey acquired_at state reason time_source baseline nrms_pct traces_used traces_rejected
+            misfit_pct notes
         """,
         "results": _RESULTS,
         "estimates": _RESULTS + _MORE_OF_EACH_METHOD,
+        "profile": "survey acquired_at well top_m bottom_m dv_pct dv_sd_pct d_loss d_loss_sd",
         "alerts": """
             id survey layer quantity severity state message layer_name code opened_at raised_at last_survey
             resolved_at withdrawn acknowledged_by acknowledged_at note
@@ -60,6 +63,8 @@ def records(tx: Transaction, site: Site, table: str) -> Iterator[Record]:
             rows = _surveys(tx)
         case "results" | "estimates":
             rows = estimates(tx, site, reported_only=table == "results")
+        case "profile":
+            rows = _profile(tx)
         case "alerts":
             rows = map(vars, alerts.list_alerts(tx))
         case _:
@@ -79,12 +84,27 @@ def _surveys(tx: Transaction) -> Iterator[Record]:
     query = (
         select(SurveyRow.name.label("survey"), SurveyRow.acquired_at, SurveyRow.time_source)
         .add_columns(SurveyRow.state, SurveyRow.reason)
-        .add_columns(RunRow.nrms_pct, RunRow.traces_used, RunRow.traces_rejected)
+        .add_columns(
+            RunRow.nrms_pct, RunRow.traces_used, RunRow.traces_rejected, RunRow.misfit_pct, RunRow.notes
+        )
         .outerjoin(RunRow, RunRow.id == SurveyRow.run_id)
         .where(SurveyRow.site_id == tx.site_id)
         .order_by(SurveyRow.acquired_at.nulls_last(), SurveyRow.name)
     )
-    return (row | {"baseline": row["survey"] in members} for row in _stream(tx, query))
+    for row in _stream(tx, query):
+        yield row | {"baseline": row["survey"] in members, "notes": "\n".join(row["notes"] or ()) or None}
+
+
+def _profile(tx: Transaction) -> Iterator[Record]:
+    query = (
+        select(SurveyRow.name.label("survey"), RunRow.acquired_at, ProfileRow.well, ProfileRow.slices)
+        .join(RunRow, RunRow.id == SurveyRow.run_id)
+        .join(ProfileRow, ProfileRow.run_id == RunRow.id)
+        .where(SurveyRow.site_id == tx.site_id)
+        .order_by(RunRow.acquired_at, SurveyRow.name, ProfileRow.position)
+    )
+    for row in _stream(tx, query):
+        yield from (row | vars(part) for part in profiles.as_slices(row["well"], row["slices"]))
 
 
 def is_stale(tx: Transaction, site: Site) -> ColumnElement[bool]:

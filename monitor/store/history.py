@@ -1,65 +1,78 @@
 """The results that stand, in order of acquisition, cut down to what the alert rules read."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Result, func, select
+from sqlalchemy import Select, func, select
 
-from monitor.estimates import Doubt, Estimate
+from monitor.estimates import Doubt, Estimate, Findings, Interval, Layer
 from monitor.store.database import Transaction
-from monitor.store.tables import DoubtRow, EstimateRow, LayerRow, RunRow, SurveyRow
-
-_CHANGES = ("dv_pct", "dv_sd_pct", "dv_shared_sd_pct", "d_loss", "d_loss_sd", "d_loss_shared_sd")
+from monitor.store.runs import TABLES, Part, columns_of
+from monitor.store.tables import EstimateRow, RunRow, SurveyRow
 
 
 class Standing(NamedTuple):
     survey: str
     acquired_at: datetime
-    estimates: list[Estimate]
-    doubts: list[Doubt]
-    layer_names: dict[int, str]
+    run_id: int
+    findings: Findings
+
+
+def _current_runs(tx: Transaction) -> Select[int]:
+    """Those that stand, and were made against the present baseline."""
+    query = select(RunRow.id).join(SurveyRow, SurveyRow.run_id == RunRow.id)
+    return query.where(SurveyRow.site_id == tx.site_id, RunRow.baseline_id == tx.site.baseline_id)
 
 
 def standing(tx: Transaction, only: SurveyRow | None = None) -> list[Standing]:
     """Every survey that has a result against the present baseline, or just this one."""
     tx.session.flush()
     connection = tx.session.connection()
-    if only:
-        wanted: Any = [only.run_id]
-    else:
-        wanted = select(SurveyRow.run_id).where(SurveyRow.site_id == tx.site_id)
+    runs = _current_runs(tx).where(SurveyRow.id == only.id) if only else _current_runs(tx)
 
-    def rows(table: Any, *columns: str, where: Any = True) -> Result[*tuple[Any, ...]]:
-        query = select(table.run_id, *(getattr(table, name) for name in columns))
-        return connection.execute(
-            query.where(table.run_id.in_(wanted), where).order_by(*table.__table__.primary_key)
-        )
+    def by_run(kind: type[Part], where: Any = True) -> dict[int, list[Part]]:
+        table, parts = TABLES[kind], defaultdict(list)
+        query = select(table.run_id, *columns_of(kind)).where(table.run_id.in_(runs), where)
+        for run_id, *values in connection.execute(query.order_by(*table.__table__.primary_key)):
+            parts[run_id].append(kind(*values))
+        return parts
 
-    estimates, doubts = defaultdict(list), defaultdict(list)
-    names: dict[int, dict[int, str]] = defaultdict(dict)
-    for run_id, layer, *values in rows(EstimateRow, "layer", *_CHANGES, where=EstimateRow.reported):
-        estimates[run_id].append(Estimate(layer, "", True, **dict(zip(_CHANGES, values, strict=True))))
-    for run_id, *values in rows(DoubtRow, "code", "message", "layer"):
-        doubts[run_id].append(Doubt(*values))
-    for run_id, number, name in rows(LayerRow, "number", "name"):
-        names[run_id][number] = name
+    layers, estimates = by_run(Layer), by_run(Estimate, EstimateRow.reported)
+    doubts, intervals = by_run(Doubt), by_run(Interval)
 
-    query = (
-        select(RunRow.acquired_at, SurveyRow.name, RunRow.id)
-        .join(SurveyRow, SurveyRow.id == RunRow.survey_id)
-        .where(RunRow.id.in_(wanted), RunRow.baseline_id == tx.site.baseline_id)
+    def series() -> Iterator[Standing]:
+        query = runs.add_columns(SurveyRow.name, RunRow.acquired_at, RunRow.notes, RunRow.misfit_pct)
+        for run_id, name, at, notes, misfit_pct in connection.execute(query):
+            findings = Findings(
+                layers=tuple(layers[run_id]),
+                estimates=tuple(estimates[run_id]),
+                doubts=tuple(doubts[run_id]),
+                notes=tuple(notes),
+                intervals=tuple(intervals[run_id]),
+                misfit_pct=misfit_pct,
+            )
+            if at is not None:
+                yield Standing(name, at, run_id, findings)
+
+    return sorted(series(), key=lambda result: (result.acquired_at, result.survey))
+
+
+def has_result(tx: Transaction, survey: SurveyRow) -> bool:
+    """Against the present baseline."""
+    return tx.session.scalar(_current_runs(tx).where(SurveyRow.id == survey.id)) is not None
+
+
+def is_first_result(tx: Transaction, survey: SurveyRow) -> bool:
+    """Whether its present files have been analysed just once, so that what they show is news."""
+    query = select(func.count()).where(
+        RunRow.survey_id == survey.id, RunRow.input_id == survey.input_id, RunRow.outcome == "done"
     )
-    return [
-        Standing(name, at, estimates[run_id], doubts[run_id], names[run_id])
-        for at, name, run_id in sorted(connection.execute(query))
-        if at is not None
-    ]
+    return tx.session.scalar(query) == 1
 
 
 def count_after(tx: Transaction, moment: datetime) -> int:
-    """How many surveys acquired later than this have a result."""
-    query = select(func.count()).where(
-        SurveyRow.site_id == tx.site_id, SurveyRow.run_id.is_not(None), SurveyRow.acquired_at > moment
-    )
-    return tx.session.scalar(query) or 0
+    """How many surveys acquired later than this have a result against the present baseline."""
+    later = _current_runs(tx).where(SurveyRow.acquired_at > moment).subquery()
+    return tx.session.scalar(select(func.count()).select_from(later)) or 0

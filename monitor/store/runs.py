@@ -1,5 +1,6 @@
 """Runs: what each processing of a survey found, and what went into it."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
@@ -8,8 +9,9 @@ import numpy as np
 from sqlalchemy import insert, select
 
 from monitor import __version__
-from monitor.estimates import Doubt, Estimate, Findings, Layer, Pick
+from monitor.estimates import Doubt, Estimate, Findings, Interval, Layer, Pick
 from monitor.evidence import Plot
+from monitor.store import profiles
 from monitor.store.database import Transaction
 from monitor.store.encoding import decode_plots, encode_plots
 from monitor.store.tables import (
@@ -18,6 +20,7 @@ from monitor.store.tables import (
     EstimateRow,
     EvidenceRow,
     FileRow,
+    IntervalRow,
     LayerRow,
     PickRow,
     RunRow,
@@ -25,13 +28,14 @@ from monitor.store.tables import (
     SurveyRow,
 )
 
-Part = TypeVar("Part", Layer, Estimate, Pick, Doubt)
+Part = TypeVar("Part", Layer, Estimate, Pick, Doubt, Interval)
 
-_TABLES: dict[type, type[LayerRow | EstimateRow | PickRow | DoubtRow]] = {
+TABLES: dict[type, type[LayerRow | EstimateRow | PickRow | DoubtRow | IntervalRow]] = {
     Layer: LayerRow,
     Estimate: EstimateRow,
     Pick: PickRow,
     Doubt: DoubtRow,
+    Interval: IntervalRow,
 }
 
 
@@ -79,15 +83,18 @@ def save_findings(
         "done",
         duration_s=duration_s,
         nrms_pct=findings.nrms_pct,
+        misfit_pct=findings.misfit_pct,
         traces_used=_plain(findings.traces_used),
         traces_rejected=_plain(findings.traces_rejected),
         notes=list(findings.notes),
         products=dict(products or {}),
     )
     connection = tx.session.connection()
-    for parts in (findings.layers, findings.estimates, findings.picks, findings.doubts):
+    intervals = [part for part in findings.intervals if math.isfinite(part.dv_pct + part.dv_sd_pct)]
+    for parts in (findings.layers, findings.estimates, findings.picks, findings.doubts, intervals):
         if parts:
-            connection.execute(insert(_TABLES[type(parts[0])]), _as_rows(run.id, parts))
+            connection.execute(insert(TABLES[type(parts[0])]), _as_rows(run.id, parts))
+    profiles.save(tx, run.id, findings.profile)
     if blob := encoded_plots or (findings.plots and encode_plots(findings.plots)):
         connection.execute(insert(EvidenceRow), {"run_id": run.id, "plots": blob})
     survey.run_id, survey.state, survey.reason = run.id, "done", None
@@ -109,11 +116,11 @@ def _as_rows(run_id: int, parts: Iterable[Any]) -> list[dict[str, Any]]:
 
 def columns_of(kind: type[Part]) -> list[Any]:
     """The columns that hold this type's fields, in the order of its constructor."""
-    return [getattr(_TABLES[kind], field.name) for field in fields(kind)]
+    return [getattr(TABLES[kind], field.name) for field in fields(kind)]
 
 
 def _load(tx: Transaction, kind: type[Part], run_id: int) -> tuple[Part, ...]:
-    table = _TABLES[kind]
+    table = TABLES[kind]
     query = select(*columns_of(kind)).where(table.run_id == run_id).order_by(*table.__table__.primary_key)
     return tuple(kind(*row) for row in tx.session.execute(query))
 
@@ -130,6 +137,9 @@ def load_findings(tx: Transaction, run_id: int) -> Findings:
         traces_used=run.traces_used,
         traces_rejected=run.traces_rejected,
         notes=tuple(run.notes),
+        profile=profiles.load(tx, run_id),
+        intervals=_load(tx, Interval, run_id),
+        misfit_pct=run.misfit_pct,
     )
 
 

@@ -155,13 +155,19 @@ def give_up(tx: Transaction, survey: SurveyRow, state: str, reason: str) -> None
     if job := queue.job_of(tx, survey):
         queue.remove(tx, job)
     earlier = tx.session.get(RunRow, survey.run_id) if survey.run_id else None
-    if earlier and earlier.baseline_id == tx.site.baseline_id:
+    if earlier and (earlier.baseline_id == tx.site.baseline_id or _only_ghostmon_changed(tx, earlier)):
         reason = f"{reason.rstrip('.')}. The result of an earlier run stands"
     else:
         _drop_result(tx, survey)
     survey.state, survey.reason = state, reason
     if state == "rejected":
         _review_duplicates(tx, survey.content_digest)
+
+
+def _only_ghostmon_changed(tx: Transaction, run: RunRow) -> bool:
+    """The baseline was built again from the same files and settings. An upgrade must not cost a result."""
+    then, now = (tx.session.get(BaselineRow, key or 0) for key in (run.baseline_id, tx.site.baseline_id))
+    return bool(then and now and (then.members, then.settings_id) == (now.members, now.settings_id))
 
 
 def first_archived(tx: Transaction) -> FileRow | None:

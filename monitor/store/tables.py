@@ -165,6 +165,7 @@ class RunRow(Base):
     finished_at: Mapped[Now]
     duration_s: Mapped[float | None]
     nrms_pct: Mapped[float | None]
+    misfit_pct: Mapped[float | None]
     traces_used: Mapped[int | None]
     traces_rejected: Mapped[int | None]
     notes: Mapped[list[Any]] = mapped_column(default=list)
@@ -211,6 +212,43 @@ class EstimateRow(Base):
     d_loss_sd: Mapped[float | None]
     d_loss_shared_sd: Mapped[float | None]
     reason: Mapped[str | None]
+
+
+class ProfileRow(Base):
+    """One well's slices, as `profiles` lays them out."""
+
+    __tablename__ = "profiles"
+
+    run_id: Mapped[RunKey]
+    position: Mapped[int] = mapped_column(primary_key=True)
+    well: Mapped[str]
+    slices: Mapped[bytes]
+
+
+class IntervalRow(Base):
+    """The fields of `monitor.estimates.Interval`."""
+
+    __tablename__ = "intervals"
+
+    run_id: Mapped[RunKey]
+    position: Mapped[int] = mapped_column(primary_key=True)
+    layer: Mapped[int]
+    top_m: Mapped[float]
+    bottom_m: Mapped[float]
+    dv_pct: Mapped[float]
+    dv_sd_pct: Mapped[float]
+    trials: Mapped[int]
+
+
+class ScatterRow(Base):
+    """Error bars that the alert rules widened to the scatter of earlier surveys. A replay rewrites them."""
+
+    __tablename__ = "scatter"
+
+    run_id: Mapped[RunKey]
+    layer: Mapped[int] = mapped_column(primary_key=True)
+    dv_scatter_pct: Mapped[float | None]
+    d_loss_scatter: Mapped[float | None]
 
 
 class PickRow(Base):
@@ -295,6 +333,9 @@ class AlertRow(Base):
     """change or drift; for data, a doubt's code, or silence, rejections or no-baseline."""
     layer: Mapped[int | None]
     layer_name: Mapped[str | None]
+    top_m: Mapped[float | None]
+    bottom_m: Mapped[float | None]
+    """The layer's, by which it is known again when a new baseline numbers the layers anew."""
     severity: Mapped[str]
     """warning or critical."""
     state: Mapped[str]
@@ -310,6 +351,9 @@ class AlertRow(Base):
     last_at: Mapped[datetime]
     peak: Mapped[float | None]
     """The largest change, with its sign, in percent or in 1000/Q."""
+    told_fall: Mapped[float] = mapped_column(server_default="0")
+    told_rise: Mapped[float] = mapped_column(server_default="0")
+    """The largest changes down and up that people have been told of, without their signs."""
     resolved_survey: Mapped[str | None]
     resolved_at: Mapped[datetime | None]
     raised_at: Mapped[Now]
@@ -327,7 +371,7 @@ class AlertEventRow(Base):
     alert_id: Mapped[int] = mapped_column(Identifier, ForeignKey("alerts.id"), index=True)
     at: Mapped[Now]
     kind: Mapped[str]
-    """opened, escalated, acknowledged, revised, resolved, withdrawn or reopened."""
+    """opened, escalated, grew, acknowledged, revised, resolved, withdrawn or reopened."""
     severity: Mapped[str]
     survey: Mapped[str | None]
     actor: Mapped[str | None]
@@ -346,6 +390,8 @@ class DeliveryRow(Base):
     channel: Mapped[str]
     title: Mapped[str]
     body: Mapped[str]
+    tone: Mapped[str] = mapped_column(server_default="failure")
+    """failure or success, by which paging services open an incident or close it."""
     state: Mapped[str] = mapped_column(default="pending")
     """pending, sent, or dropped when its channel has left the settings."""
     attempts: Mapped[int] = mapped_column(default=0)

@@ -1,6 +1,7 @@
 """Stored alerts follow the results, in whatever order those come."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 from monitor.alerts import ledger, rules
 from monitor.errors import GhostmonError
+from monitor.estimates import Estimate, Findings, Layer
 from monitor.site import Site
 from monitor.store import alerts, history
 from monitor.store.database import open_store
@@ -29,7 +31,9 @@ class Books:
     def add(self, changes):
         for number, dv in changes.items() if isinstance(changes, dict) else enumerate(changes):
             with self.store.writing() as tx:
-                ledger.update(tx, self.site, store_result(tx, number, findings(dv)))
+                ledger.update(
+                    tx, self.site, store_result(tx, number, dv if isinstance(dv, Findings) else findings(dv))
+                )
 
     def alerts(self):
         with self.store.reading() as tx:
@@ -79,6 +83,61 @@ def test_an_episode_from_start_to_end(tmp_path, database_url):
         ]
     assert books.sent() == ["[WARNING]", "[CRITICAL]", "[resolved]"]
     assert books.sent("pager") == ["[CRITICAL]", "[resolved]"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        ([-1.5, -2.9, -3.0, -5.9, -6.0], ["3.00", "6.00"]),
+        ([-1.5, 0.3, -1.5, 0.3], ["up 0.30"]),
+        ([-0.3, -0.6, -1.0, -1.9], ["0.60", "1.00"]),
+    ],
+)
+def test_an_acknowledged_alert_speaks_again_when_it_doubles_or_changes_sign(books, changes, told):
+    for number, dv in enumerate(changes):
+        books.add({number: dv})
+        (alert,) = books.alerts()
+        books.acknowledge(alert)
+    with books.store.reading() as tx:
+        _, *again = [m.body for m in alerts.list_deliveries(tx, alert.id) if m.channel == "all"]
+    assert len(again) == len(told)
+    assert all(
+        f"{size}%" in body and "To acknowledge" in body for size, body in zip(told, again, strict=True)
+    )
+
+
+def test_a_new_analysis_of_old_files_is_not_growth(books):
+    books.add([0, -1.5])
+    books.add({1: -4})
+    books.add({2: -4.1})
+    assert books.sent() == ["[CRITICAL]"]
+    books.add({3: -8})
+    assert books.sent() == ["[CRITICAL]", "[CRITICAL]"]
+
+
+@pytest.mark.parametrize(("then", "sent"), [([0, 0], []), ([-0.3], ["[WARNING]"])])
+def test_an_old_episode_that_wider_error_bars_leave_open_is_told_only_if_it_is_seen_again(books, then, sent):
+    books.add([-0.5, 0, 0])
+    vague = findings(0)
+    vague = replace(vague, estimates=(replace(vague.estimates[0], dv_sd_pct=0.05, dv_pct=0.13),))
+    books.add({2: vague})
+    assert books.alerts()[0].state == "open"
+    books.add(dict(enumerate(then, 3)))
+    assert books.sent() == ["[WARNING]", "[resolved]", *sent]
+
+
+def test_an_alert_follows_its_rock_when_the_layers_are_numbered_anew(books):
+    def leak(number, top_m):
+        estimate = Estimate(number, "match", True, dv_pct=-0.5, dv_sd_pct=0.02)
+        return Findings((Layer(number, f"Layer {number}", top_m, top_m + 100),), (estimate,))
+
+    books.add([leak(3, 500)])
+    books.acknowledge(books.alerts()[0])
+    books.add([leak(4, 510)])
+    assert [(alert.layer, alert.state) for alert in books.alerts()] == [(4, "acknowledged")]
+    assert books.sent() == ["[WARNING]"]
+    books.add([leak(4, 600)])
+    assert books.sent() == ["[WARNING]", "[WARNING]", "[withdrawn]"]
 
 
 def test_late_old_surveys_neither_resolve_nor_double_the_current_episode(books):

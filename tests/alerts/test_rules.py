@@ -3,11 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pydantic import ValidationError
+from scipy.stats import norm
 
-from monitor.alerts.rules import Observation, Watch, episodes
-from monitor.estimates import Doubt, Estimate
+from monitor.alerts.readings import raised_sigmas
+from monitor.alerts.rules import episodes
+from monitor.estimates import Doubt, Estimate, Findings, Interval, Layer
 from monitor.site.alerts import Alerts
-from tests.daemon.yard import day
 
 
 def velocity(values, sd=0.02, shared=None):
@@ -124,15 +125,60 @@ def test_a_thousand_surveys_of_unchanged_rock_raise_no_drift_alert(sd_in_thresho
 
 def test_doubts_are_episodes_by_code_and_layer():
     moved, misfit = Doubt("moved-source", "the source has moved"), Doubt("poor-fit", "the fit is poor", 2)
-    watch, ended = Watch(), []
-    for number, doubts in enumerate(
-        [[moved], [moved, misfit], [misfit, replace(misfit, layer=3)], [], [misfit]]
-    ):
-        ended += watch.observe(Observation(str(number), day(number), (), doubts, {2: "Seal"}), Alerts())
-    assert [(e.code, e.layer, e.survey, e.resolved_survey) for e in ended] == [
+    series = [[moved], [moved, misfit], [misfit, replace(misfit, layer=3)], [], [misfit]]
+    found = episodes(Findings((Layer(2, "Seal", 0, None),), (), doubts=doubts) for doubts in series)
+    assert [(e.code, e.layer, e.survey, e.resolved_survey) for e in found] == [
         ("moved-source", None, "0", "3"),
+        ("poor-fit", 2, "1", None),
         ("poor-fit", 3, "2", "4"),
     ]
-    assert [(e.quantity, e.message) for e in watch.open_episodes] == [
-        ("data", "Layer 2 (Seal): the fit is poor")
-    ]
+    assert (found[1].quantity, found[1].message) == ("data", "Layer 2 (Seal): the fit is poor")
+
+
+def with_bed(dv, bed, noise=1.0, trials=1000):
+    """A layer, and the interval of it that slowed most."""
+    estimate = Estimate(1, "match", True, dv_pct=dv, dv_sd_pct=0.02 * noise)
+    intervals = () if bed is None else (Interval(1, 612.0, 620.0, bed, 0.1 * noise, trials),)
+    return Findings((Layer(1, "Seal", 400.0, 770.0),), (estimate,), intervals=intervals)
+
+
+def test_a_thin_bed_alerts_in_its_layer_with_its_depths():
+    (episode,) = episodes([with_bed(-0.04, -2.0)])
+    assert (episode.layer, episode.quantity, episode.severity) == (1, "velocity", "critical")
+    assert episode.message == (
+        "Layer 1 (Seal): velocity down 2.00% ± 0.10 between 612 and 620 m in survey 0 (threshold 0.25%)"
+    )
+
+
+@pytest.mark.parametrize(
+    ("bed", "noise", "trials", "alerts"),
+    [
+        (-0.5, 1, 1, True),
+        (-0.5, 1, 1000, False),
+        (-0.55, 1, 1000, True),
+        (-0.24, 0.1, 1, False),
+        (2, 1, 1, False),
+    ],
+)
+def test_an_interval_must_be_slower_than_the_threshold_and_than_a_search_finds(bed, noise, trials, alerts):
+    assert bool(spans([with_bed(0, bed, noise, trials)])) == alerts
+
+
+@pytest.mark.parametrize("sigmas", [0.5, 4, 12, 50])
+def test_many_trials_together_pass_no_more_often_than_one(sigmas):
+    together = norm.logsf(raised_sigmas(sigmas, 5000)) + np.log(5000)
+    assert norm.logsf(sigmas) - 0.01 < together <= norm.logsf(sigmas) + 1e-9
+
+
+def test_a_layer_and_its_interval_are_one_episode_for_as_long_as_either_shows():
+    series = [(0, -0.6), (-0.3, -2), (-0.3, -0.3), (0, -0.6), (0, -0.5), (0, -0.5), (0, -0.3), (0, -0.3)]
+    assert spans([with_bed(*each) for each in series]) == [("0", "7")]
+
+
+@pytest.mark.parametrize("later", [with_bed(0, None), with_bed(0, -1.0, noise=3)], ids=["none", "noisy"])
+def test_surveys_that_could_not_show_a_thin_bed_do_not_resolve_it(later):
+    assert spans([with_bed(0, -0.6), *[later] * 20], velocity_pct=0.3) == [("0", None)]
+
+
+def test_an_interval_alerts_and_resolves_where_its_layer_has_no_value():
+    assert spans([with_bed(None, bed) for bed in (-2, -0.2, -0.2)]) == [("0", "2")]

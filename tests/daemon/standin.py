@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.errors import InputError, NotABaselineError
-from monitor.estimates import Baseline, Doubt, Estimate, Findings, Layer, Pick
+from monitor.estimates import Baseline, Doubt, Estimate, Findings, Interval, Layer, Pick, Slice
 from monitor.evidence import Curve, Image, Plot
 from monitor.formats import write_segy
 from monitor.gather import Gather
@@ -107,6 +107,12 @@ class StandIn:
             ),
             notes=("a long note " * 10_000,) if script.get("bulky") else (),
             nrms_pct=3.0,
+            misfit_pct=1.5,
+            profile=(
+                Slice("vertical", 0.0, 200.0),
+                Slice("vertical", 200.0, 208.0, change[0] + script.get("bed", 0.0), 0.1, change[1], 0.5),
+            ),
+            intervals=(Interval(3, 200.0, 208.0, script["bed"], 0.1, 50),) if "bed" in script else (),
             traces_used=traces,
             products={"virtual shots": survey.gathers} if script.get("product") else {},
         )

@@ -179,6 +179,30 @@ def test_a_new_revision_of_the_analysis_builds_the_baseline_again(yard, monkeypa
     assert yard.events() == [("opened", "s01")]
 
 
+def test_an_upgrade_that_cannot_analyse_an_old_survey_keeps_its_result_and_alert(yard, monkeypatch, tmp_path):
+    yard.configure(CHANNEL)
+    yard.drop_series([0, 0, 0, 0, -2])
+    yard.drop("s01", 1, dv=-0.5, act="reject", only_while=tmp_path / "upgraded")
+    yard.run()
+    before = yard.changes(), yard.table("alerts"), len(yard.messages())
+    (tmp_path / "upgraded").touch()
+    monkeypatch.setattr(kinds, "REVISION", kinds.REVISION + 1)
+    yard.run()
+    assert (yard.changes(), yard.table("alerts"), len(yard.messages())) == before
+    assert {row["survey"] for row in yard.table("results") if row["stale"]} == {"s01"}
+    assert "earlier run stands" in yard.survey("s01")["reason"]
+
+
+def test_a_thin_bed_s_slowing_is_stored_and_alerts_through_a_replay(any_yard):
+    any_yard.drop("base", 0)
+    any_yard.drop("leak", 2, bed=-0.8)
+    any_yard.run()
+    any_yard.drop("late", 1)
+    any_yard.run()
+    assert any_yard.episodes() == [("leak", "velocity", "warning", "open")]
+    assert "between 200 and 208 m" in any_yard.table("alerts")[0]["message"]
+
+
 def test_a_stack_of_surveys_can_be_the_baseline(any_yard):
     any_yard.drop_series([0.1, -0.1, 0.06, -1])
     any_yard.run()

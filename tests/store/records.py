@@ -1,5 +1,6 @@
 """Results put straight into a store, for tests that need no daemon."""
 
+from monitor import kinds
 from monitor.estimates import Estimate, Findings, Layer
 from monitor.store import baselines, queue, runs, surveys
 from tests.daemon.yard import day
@@ -23,7 +24,7 @@ def found_site(store):
         survey.acquired_at = day(0)
         queue.remove(tx, queue.job_of(tx, survey))
         baselines.choose(tx, ["base"], "ines")
-        baselines.adopt(tx, queue.first(tx, "baseline"), 1, b"").alerts_from = None
+        baselines.adopt(tx, queue.first(tx, "baseline"), kinds.REVISION, b"").alerts_from = None
 
 
 def store_result(tx, number, found):

@@ -37,3 +37,7 @@ def test_every_table_exports_its_fields_and_no_others(any_yard):
         None,
         False,
     )
+    assert [tuple(row.values())[2:] for row in tables["profile"] if row["survey"] == "s01"] == [
+        ("vertical", 0, 200, None, None, None, None),
+        ("vertical", 200, 208, -1, 0.1, 0, 0.5),
+    ]

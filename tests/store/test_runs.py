@@ -8,7 +8,7 @@ import pytest
 
 from monitor import __version__
 from monitor.errors import GhostmonError
-from monitor.estimates import Baseline, Doubt, Estimate, Findings, Layer, Pick
+from monitor.estimates import Baseline, Doubt, Estimate, Findings, Interval, Layer, Pick, Slice
 from monitor.evidence import Curve, Image, Mark, Plot
 from monitor.store import encoding, runs, surveys
 from monitor.store.database import open_store
@@ -67,6 +67,13 @@ def test_every_field_of_the_findings_is_kept(store):
         traces_used=np.int64(60),
         traces_rejected=2,
         notes=("trace 7 hums",),
+        profile=(
+            Slice("vertical", 0.0, 4321.25),
+            Slice("vertical", 4321.25, 4329.1, -0.1, np.float64(0.02), 1.5e-7, 0.3),
+            Slice("Öst", 10.0, 20.0, 0.0, 0.5),
+        ),
+        intervals=(Interval(2, 12.5, 20.0, -0.1, 0.02, np.int64(45)),),
+        misfit_pct=np.float32(2.5),
     )
     loaded, (plot,), origin = round_trip(store, found)
     assert vars(loaded) == vars(replace(found, plots=()))
@@ -83,6 +90,13 @@ def test_values_that_a_database_would_refuse_or_mangle(store):
     estimate = Estimate(1, "match", True, q=np.inf, dv_pct=np.nan, reason="header \0\udcff")
     loaded, *_ = round_trip(store, replace(findings(0), estimates=(estimate,), notes=("\0\udcff",)))
     assert loaded.estimates == (Estimate(1, "match", True, reason="header \\x00\\udcff"),)
+
+
+def test_a_profile_s_values_that_are_no_numbers_are_null(store):
+    profile = (Slice("vertical", 0.0, 8.0, np.nan, np.inf, 1e300, 1.0),)
+    intervals = (Interval(1, 0.0, 8.0, np.nan, np.inf, 1),)
+    loaded, *_ = round_trip(store, replace(findings(0), profile=profile, intervals=intervals))
+    assert (loaded.profile, loaded.intervals) == ((Slice("vertical", 0.0, 8.0, d_loss_sd=1.0),), ())
 
 
 def test_times_come_back_as_the_same_moment_in_utc(store):

@@ -1,0 +1,92 @@
+"""A survey's changes as the rules read them: each with its error bar, and the size at which it alerts."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from statistics import NormalDist
+
+from monitor.alerts.episode import Observation
+from monitor.estimates import Estimate, Interval
+from monitor.site.alerts import Alerts, Change, Thresholds
+
+LEAST_OWN_SHARE = 0.3
+"""An error bar that is nearly all shared does not make a survey's own scatter nil."""
+_LEAST_SD_SHARE = 1e-6
+"""Of the threshold. Noise-free data must not divide by zero."""
+
+
+@dataclass
+class Whole:
+    """The change of a whole layer."""
+
+    value: float
+    sd: float
+    shared_sd: float
+
+    @property
+    def own_sd(self) -> float:
+        """The part of the error bar that differs from one survey to the next."""
+        return math.sqrt(max(self.sd**2 - self.shared_sd**2, (LEAST_OWN_SHARE * self.sd) ** 2))
+
+
+@dataclass
+class Reading:
+    """One quantity of one layer in one survey."""
+
+    seen: Observation
+    layer: int
+    quantity: Change
+    thresholds: Thresholds
+    whole: Whole | None
+    """None where it was not measured. A value without an error bar says nothing either way."""
+    interval: Interval | None
+
+    @property
+    def key(self) -> str:
+        return f"{self.layer} {self.quantity}"
+
+    @property
+    def threshold(self) -> float:
+        return self.thresholds.threshold(self.quantity)
+
+    def level(self, sd: float, trials: int = 1, share: float = 1.0) -> float:
+        """The size that alerts, or with `share`, that which would alert under limits so much lower."""
+        return max(share * self.threshold, raised_sigmas(share * self.thresholds.sigmas, trials) * sd)
+
+
+@lru_cache(maxsize=1024)
+def raised_sigmas(sigmas: float, trials: int) -> float:
+    """The level that any of so many one-sided tests passes no more often than one test passes `sigmas`.
+
+    This is Bonferroni's bound, which holds however the tests depend on each other.
+
+    >>> [round(raised_sigmas(4.0, trials), 2) for trials in (1, 10, 1000)]
+    [4.0, 4.51, 5.41]
+    """
+    if trials <= 1:
+        return sigmas
+    chance = math.erfc(sigmas / math.sqrt(2)) / 2 / trials
+    # Where the chance underflows, the tail's leading term gives a level that is a little too high.
+    return -NormalDist().inv_cdf(chance) if chance else math.sqrt(sigmas**2 + 2 * math.log(trials))
+
+
+def readings(seen: Observation, settings: Alerts) -> Iterator[Reading]:
+    reported = {estimate.layer: estimate for estimate in seen.findings.estimates if estimate.reported}
+    intervals = {i.layer: i for i in seen.findings.intervals if math.isfinite(i.dv_pct + i.dv_sd_pct)}
+    for number in sorted(reported.keys() | intervals.keys()):
+        layer, estimate = seen.layer(number), reported.get(number) or Estimate(number, "")
+        limits = settings.for_layer(number, layer.name if layer else None)
+        dv = _whole(estimate.dv_pct, estimate.dv_sd_pct, estimate.dv_shared_sd_pct, limits.velocity_pct)
+        yield Reading(seen, number, "velocity", limits, dv, intervals.get(number))
+        loss = _whole(estimate.d_loss, estimate.d_loss_sd, estimate.d_loss_shared_sd, limits.loss)
+        yield Reading(seen, number, "q", limits, loss, None)
+
+
+def _whole(value: float | None, sd: float | None, shared_sd: float | None, threshold: float) -> Whole | None:
+    if value is None or sd is None or not math.isfinite(value + sd):
+        return None
+    sd = max(sd, _LEAST_SD_SHARE * threshold)
+    if shared_sd is None or not math.isfinite(shared_sd):
+        shared_sd = sd / math.sqrt(2)  # As if the baseline were as noisy as the monitor.
+    return Whole(float(value), float(sd), float(shared_sd))
