@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from monitor.errors import InputError
 from monitor.estimates import Doubt, Layer
 from monitor.gather import Floats, Gather, Survey
+from monitor.physics.band import measure_band
 from monitor.physics.events import Panel, Rays, cut_panel, find_events
-from monitor.physics.interferometry import Band, signal_band
+from monitor.physics.interferometry import Band
 from monitor.physics.receiver_line import Line, sound_traces
 from monitor.site import Site
 
@@ -23,6 +23,10 @@ MIN_RECEIVERS = 8
 _MAX_ASIDE = 0.02
 # A panel needs sound traces at this share of the stations.
 _MIN_COVER = 0.7
+# Deconvolution flattens the band, so it ends where power is down to this share of the peak's.
+_BAND_EDGE = 0.1
+# The taper that follows is zero at the edges, and low frequencies shorten the wavelet, so it starts lower.
+_LOW_REACH = 0.75
 # A panel lasts this many two-way times of the layers, to hold their second multiples. It needs the first.
 PANEL_TRIPS, _LEAST_TRIPS = 2.2, 1.1
 # The default thresholds of a velocity alert, in percent and in errors.
@@ -76,15 +80,9 @@ def usable_band(panels: Iterable[tuple[Floats, float]], site: Site) -> tuple[flo
     """The band from the settings, or else that of these panels, each given with its sample interval."""
     if site.analysis.band_hz:
         return site.analysis.band_hz
-    frequency_hz, total = np.empty(0), np.empty(0)
-    for samples, dt_s in panels:
-        centred = samples.astype(float) - samples.mean(axis=1, keepdims=True)
-        power = np.mean(np.abs(fft.rfft(centred)) ** 2, axis=0)
-        own_hz = fft.rfftfreq(samples.shape[1], dt_s)
-        if not len(total):
-            frequency_hz, total = own_hz, np.zeros(len(own_hz))
-        total += np.interp(frequency_hz, own_hz, power / power.sum(), right=0.0)
-    return signal_band(total, frequency_hz)
+    bands = [measure_band(samples, dt_s, _BAND_EDGE) for samples, dt_s in panels]
+    low_hz, high_hz = np.median([(band.low_hz, band.high_hz) for band in bands], axis=0)
+    return _LOW_REACH * float(low_hz), float(high_hz)
 
 
 def event_windows(

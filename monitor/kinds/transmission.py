@@ -15,9 +15,10 @@ from monitor.estimates import Baseline, Doubt, Layer
 from monitor.evidence import Curve, Plot
 from monitor.gather import Floats, Gather
 from monitor.physics.attenuation import SpectralRatio
+from monitor.physics.band import measure_band
 from monitor.physics.correlation import autocorrelate
 from monitor.physics.measured import MIN_TRACES
-from monitor.physics.pulses import Band, Pulses, dominant_frequency, find_pulses
+from monitor.physics.pulses import Band, Pulses, find_pulses
 from monitor.physics.trace_checks import nrms_pct
 from monitor.site import Site
 
@@ -50,7 +51,7 @@ class Traces:
         if not np.allclose([gather.dt_s / dt_s for gather in gathers], 1):
             raise InputError(f"{survey}: the shots have different sample intervals. Record them all alike.")
         samples = np.concatenate([gather.samples[:, :n_samples] for gather in gathers], dtype=float)
-        dominant_hz = dominant_frequency(samples, dt_s)
+        dominant_hz = measure_band(samples, dt_s).dominant_hz
         low_hz, high_hz = site.analysis.band_hz or (
             share * dominant_hz for share in (_BELL if bell else _FLAT_BAND)
         )

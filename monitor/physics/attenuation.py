@@ -19,19 +19,29 @@ _EDGE_SHIFT = 0.25
 _MIN_FREQUENCIES = 3
 
 
+def dispersion(omega: ArrayLike, reference_hz: float) -> Complexes:
+    """d ln(slowness) / d(1/Q), for NumPy's exp(+iωt). ω may be complex, ω - iε, but not zero.
+
+    This is Kjartansson's (1979) causal law, slowness ∝ (iω / ω_ref)^-γ, with γ = 1 / (πQ). The imaginary
+    part, -1/2, is the decay exp(-π f t / Q).
+
+    >>> complex(dispersion(2 * np.pi * 30.0, 30.0).round(12)).imag
+    -0.5
+    """
+    return np.asarray(-np.log(1j * np.asarray(omega) / (2 * np.pi * reference_hz)) / np.pi)
+
+
 def slowness_factor(frequency_hz: ArrayLike, loss: ArrayLike, reference_hz: float) -> Complexes:
-    """Complex slowness over the phase slowness at the reference frequency, for NumPy's exp(+iωt).
+    """Complex slowness over its size at the reference frequency. Frequencies may be complex, f - iε.
 
-    This is Kjartansson's (1979) causal law, (i f / f_ref)^-γ / cos(πγ/2), with tan(πγ/2) = 1/(2Q) so that
-    the decay is exactly exp(-π f t / Q) over the phase delay t. Frequencies may be complex, f - iε.
+    That size is the phase slowness to within 1 / (8 Q²), which is 0.03% at a Q of 20.
 
-    >>> complex(slowness_factor(30.0, 1 / 50, 30.0).round(12))
+    >>> complex(slowness_factor(30.0, 1 / 50, 30.0).round(3))
     (1-0.01j)
     """
-    half_angle = np.arctan(np.asarray(loss) / 2)
-    ratio = np.asarray(frequency_hz) / reference_hz
-    ratio = np.where(ratio == 0, 1.0, ratio)  # The law has no limit at zero, where nothing travels.
-    return np.asarray(np.exp(-2 / np.pi * half_angle * np.log(1j * ratio)) / np.cos(half_angle))
+    # The law has no limit at zero, where nothing travels.
+    omega = 2 * np.pi * np.where(np.equal(frequency_hz, 0), reference_hz, frequency_hz)
+    return np.asarray(np.exp(np.asarray(loss) * dispersion(omega, reference_hz)))
 
 
 def propagator(frequency_hz: ArrayLike, time_s: ArrayLike, loss: ArrayLike, reference_hz: float) -> Complexes:

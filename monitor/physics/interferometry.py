@@ -133,17 +133,3 @@ def band_taper(band: Band) -> Floats:
     """The spectrum that deconvolved correlations are given: a Hann window, whose wavelet hardly rings."""
     middle = (band.first + band.last) / 2
     return ramp(np.abs(np.arange(band.first, band.last + 1) - middle), middle - band.first + 1, 0.0)
-
-
-def signal_band(power: Floats, frequency_hz: Floats) -> tuple[float, float]:
-    """The band in which a mean power spectrum is worth using.
-
-    The centre is the mean frequency of the power that stands above the noise. For a Ricker wavelet the
-    edges, 2.2 deviations from it, are 0.32 and 1.8 times its peak frequency, where amplitude is a third.
-    """
-    # White noise is the median if the signal fills under half of the spectrum; this also drops weak flanks.
-    excess = np.maximum(power - max(2 * np.quantile(power, 0.25), 0.002 * power.max()), 0.0)
-    excess = excess if excess.any() else power
-    centre_hz = float(np.average(frequency_hz, weights=excess))
-    spread_hz = 2.2 * float(np.sqrt(np.average((frequency_hz - centre_hz) ** 2, weights=excess)))
-    return max(centre_hz - spread_hz, centre_hz / 4), min(centre_hz + spread_hz, float(frequency_hz[-1]))

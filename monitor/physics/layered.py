@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from monitor.gather import Complexes, Floats, Indices
+from monitor.physics.attenuation import dispersion
 
 # Past this decay (in nepers) a wavenumber adds nothing, and `up` would overflow single precision.
 _DECAY_LIMIT = 25.0
@@ -54,11 +55,6 @@ class Medium:
         return np.asarray(
             np.exp(np.outer(self.loss, dispersion(omega, self.reference_hz))) / self.velocity_m_s[:, None]
         )
-
-
-def dispersion(omega: Complexes, reference_hz: float) -> Complexes:
-    """d ln(slowness) / d(1/Q). Its imaginary part, -1/2, is the decay exp(-π f t / Q)."""
-    return np.asarray(-np.log(1j * omega / (2 * np.pi * reference_hz)) / np.pi)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
 
 from monitor.gather import Floats
+from monitor.physics.band import measure_band
 from monitor.physics.filters import band_pass, band_weights
 from monitor.physics.picking import envelope, first_arrival
 
@@ -89,15 +89,6 @@ def _without_drift(samples: Floats) -> Floats:
     )
 
 
-def dominant_frequency(samples: Floats, dt_s: float) -> float:
-    """The centre of the strong part of the mean power spectrum, whatever the hum and white noise."""
-    power = np.abs(fft.rfft(_without_drift(samples))) ** 2
-    power = np.sum(power / np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny), axis=0)
-    power = ndimage.uniform_filter1d(ndimage.median_filter(power, 7), 7)
-    strong = np.where(power >= power.max() / 4, power, 0.0) + np.finfo(float).tiny
-    return float(np.average(fft.rfftfreq(samples.shape[1], dt_s), weights=strong))
-
-
 def find_pulses(samples: Floats, dt_s: float, t0_s: Floats, band: Band) -> tuple[Pulses, NDArray[np.str_]]:
     """Filter, decimate and normalise traces. Also gives each one's fault: dead, clipped, noisy or ''."""
     step = max(int(1 / (_SAMPLES_PER_SHORTEST_PERIOD * band.high_hz * dt_s)), 1)
@@ -115,7 +106,7 @@ def find_pulses(samples: Floats, dt_s: float, t0_s: Floats, band: Band) -> tuple
     at_limit = np.maximum(
         *(np.sum(samples == limit(samples, 1, keepdims=True), 1) for limit in (np.min, np.max))
     )
-    clipped = at_limit > max(_CLIPPED_PERIODS / (dominant_frequency(samples, dt_s) * dt_s), 2)
+    clipped = at_limit > max(_CLIPPED_PERIODS * measure_band(samples, dt_s).period_s / dt_s, 2)
     faults = np.select([dead, clipped, noise * _MIN_SIGNAL_TO_NOISE > 1], ["dead", "clipped", "noisy"], "")
     new_dt_s = step * dt_s
     return Pulses(

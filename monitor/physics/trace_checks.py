@@ -1,11 +1,11 @@
-"""Find and mend bad traces, and measure the band that a gather holds. Rows are traces."""
+"""Find and mend bad traces. Rows are traces."""
 
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
+from scipy import fft
 
 from monitor.gather import Floats, Mask
 
@@ -17,10 +17,6 @@ _BLOCKS = 24
 _HUM_SHARE = 0.2
 # Mains and its first harmonics.
 _HUM_LINES = 3
-# Frequencies with less than this share of the peak's power add little but noise to a match.
-_BAND_POWER = 0.004
-# The band is kept within these multiples of the dominant frequency.
-_BAND_LIMITS = (0.25, 2.2)
 
 
 def dead(samples: Floats) -> Mask:
@@ -84,30 +80,6 @@ def _block_power(samples: Floats) -> Floats:
     blocks = int(np.clip(samples.shape[1] // 16, 1, _BLOCKS))
     starts = -(-np.arange(blocks) * samples.shape[1] // blocks)
     return np.asarray(np.add.reduceat(samples**2, starts, axis=1) / np.diff(starts, append=samples.shape[1]))
-
-
-def usable_band(samples: Floats, dt_s: float) -> tuple[float, float, float]:
-    """The low, dominant and high frequency in Hz of the strongest arrivals.
-
-    Each trace is weighted by its own smoothed amplitude, which leaves the arrival and little of a long
-    record's noise. Medians over traces and frequencies ignore hum.
-    """
-    some = samples[:: max(1, len(samples) // 60)].astype(float)
-    some -= some.mean(axis=1, keepdims=True)
-    dominant_hz = 10 / (some.shape[1] * dt_s)
-    for _ in range(3):
-        width = max(3, round(2 / (dominant_hz * dt_s)))
-        local = ndimage.uniform_filter1d(ndimage.uniform_filter1d(some**2, width), width)
-        strong = local > 0.2 * local.max(axis=1, keepdims=True)
-        keep = ndimage.uniform_filter1d(ndimage.maximum_filter1d(strong.astype(float), width), width)
-        power = np.abs(fft.rfft(some * keep)) ** 2
-        power = np.median(power / power.sum(axis=1, keepdims=True), axis=0)
-        frequency_hz = fft.rfftfreq(some.shape[1], dt_s)
-        power = ndimage.median_filter(power, 5, mode="nearest")
-        dominant_hz = max(float(np.average(frequency_hz, weights=power**2)), float(frequency_hz[1]))
-    present = frequency_hz[power > _BAND_POWER * power.max()]
-    low, high = np.clip(present[[0, -1]], *(dominant_hz * np.array(_BAND_LIMITS)))
-    return float(low), dominant_hz, float(min(high, 0.4 / dt_s))
 
 
 def resample(samples: Floats, dt_s: float, new_dt_s: float) -> Floats:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from monitor.physics.attenuation import (
+    dispersion,
     propagator,
     slowness_factor,
     spectral_ratio,
@@ -10,8 +11,15 @@ from monitor.physics.attenuation import (
 )
 
 
-def test_decay_and_delay_hold_exactly_at_the_reference_frequency():
-    assert propagator(30.0, 0.41, 1 / 12, 30.0) == pytest.approx(np.exp(-np.pi * 30 * 0.41 * (1 / 12 + 2j)))
+def test_decay_and_delay_hold_at_the_reference_frequency():
+    expected = np.exp(-np.pi * 30 * 0.41 * (1 / 50 + 2j))
+    assert propagator(30.0, 0.41, 1 / 50, 30.0) == pytest.approx(expected, rel=0.005)
+
+
+def test_dispersion_is_the_derivative_of_log_slowness_by_loss():
+    frequency_hz = np.array([5.0, 30.0, 90.0 - 2j])
+    step = np.log(slowness_factor(frequency_hz, 0.06, 30.0) / slowness_factor(frequency_hz, 0.05, 30.0))
+    assert step / 0.01 == pytest.approx(dispersion(2 * np.pi * frequency_hz, 30.0))
 
 
 def test_velocity_rises_with_the_logarithm_of_frequency():

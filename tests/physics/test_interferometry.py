@@ -9,7 +9,6 @@ from monitor.physics.interferometry import (
     band_taper,
     cross_spectra,
     deconvolve,
-    signal_band,
     source_weights,
     virtual_gathers,
 )
@@ -67,10 +66,3 @@ def test_source_weights_follow_spacing_and_are_shared_by_repeats():
     weights = source_weights(along_m)
     assert weights[[29, 30, -1, 60]] == pytest.approx([1, 0.5, 0.5, 2])
     assert weights[0] < 0.02
-
-
-def test_signal_band_ignores_white_noise():
-    frequency_hz = np.linspace(0, 125, 500)
-    power = (frequency_hz / 20) ** 4 * np.exp(-2 * (frequency_hz / 20) ** 2)
-    for floor in (0, 0.02 * power.max()):
-        assert signal_band(power + floor, frequency_hz) == pytest.approx((6.4, 36), abs=1.5)

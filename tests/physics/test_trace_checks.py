@@ -35,13 +35,6 @@ def test_hum_is_subtracted_and_a_reverberation_is_kept():
     assert np.abs(cleaned - samples).max() < 0.025
 
 
-def test_the_band_of_a_ricker_wavelet():
-    low_hz, dominant_hz, high_hz = trace_checks.usable_band(gather(), DT_S)
-    assert dominant_hz == pytest.approx(31, abs=1.5)
-    assert low_hz < 10
-    assert 60 < high_hz < 72
-
-
 @pytest.mark.parametrize("new_dt_s", [0.0005, 0.0025, 0.004])
 def test_resampling_keeps_the_wavelet_and_its_time(new_dt_s):
     got = trace_checks.resample(gather(0), DT_S, new_dt_s)

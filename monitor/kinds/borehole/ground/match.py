@@ -9,7 +9,8 @@ from scipy import fft, linalg, ndimage
 
 from monitor.gather import Complexes, Floats, Indices
 from monitor.kinds.borehole.ground.panel import Panel, Prediction, predict
-from monitor.physics.layered import Medium, Spread, Wavenumbers, dispersion, response, sensitivity
+from monitor.physics.attenuation import dispersion
+from monitor.physics.layered import Medium, Spread, Wavenumbers, response, sensitivity
 
 # Single-precision numbers in one block of work: small enough for the cache, and a bound on memory.
 _BLOCK = 120_000

@@ -1,7 +1,7 @@
 """Tell the wells apart, check their traces, and stack their shots into one clean gather for each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy import spatial
@@ -11,6 +11,8 @@ from monitor.gather import Complexes, Floats, Gather, Indices, Mask
 from monitor.kinds.borehole.ground import first_breaks
 from monitor.kinds.borehole.records.stacking import stack_shots
 from monitor.physics import trace_checks
+from monitor.physics.band import Band as SignalBand
+from monitor.physics.band import measure_band as measure_signal_band
 from monitor.physics.filters import band_pass, window
 from monitor.physics.layered import Spread
 from monitor.site.borehole import Acquisition
@@ -32,17 +34,10 @@ _LEAD_PERIODS = 2.5
 
 
 @dataclass(frozen=True)
-class Band:
+class Band(SignalBand):
     """What the baseline's traces hold, and the interval at which every survey is analysed."""
 
-    low_hz: float
-    dominant_hz: float
-    high_hz: float
     dt_s: float
-
-    @property
-    def period_s(self) -> float:
-        return 1 / self.dominant_hz
 
     @property
     def shortest_wavelength_m(self) -> float:
@@ -152,9 +147,7 @@ def measure_band(shot: Gather, band_hz: tuple[float, float] | None) -> Band:
     alive = np.flatnonzero(~trace_checks.dead(shot.samples))
     if not len(alive) or shot.n_samples < 64:
         raise InputError(f"{shot.origin}: the traces are dead or shorter than 64 samples")
-    low_hz, dominant_hz, high_hz = trace_checks.usable_band(
-        shot.samples[alive[:: 1 + len(alive) // 100]], shot.dt_s
-    )
+    low_hz, dominant_hz, high_hz = astuple(measure_signal_band(shot.samples, shot.dt_s))
     if band_hz:
         low_hz, high_hz = band_hz
         dominant_hz = float(np.clip(dominant_hz, 1.2 * low_hz, high_hz / 1.2))
