@@ -59,7 +59,9 @@ def test_its_site_opens_whole_after_migration(folder, offered):
 
 def test_a_new_analysis_of_its_site_loses_nothing_and_sends_nothing_again(folder, offered, monkeypatch):
     with (folder / "site.toml").open("a") as settings:
-        settings.write('\n[[alerts.channels]]\nname = "ops"\nurl_env = "GHOSTMON_TEST_UNSET"\n')
+        settings.write(
+            '\n[alerts]\nsilence_h = 0\n[[alerts.channels]]\nname = "ops"\nurl_env = "GHOSTMON_TEST_UNSET"\n'
+        )
     monkeypatch.setattr(kinds, "REVISION", kinds.REVISION + 1)
     serve([folder], ThreadPool(), once=True)
 

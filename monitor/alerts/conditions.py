@@ -1,68 +1,128 @@
 """Alerts that say the site is not being measured. They follow the clock and the inbox, not the rock."""
 
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
+from monitor.alerts import rules
+from monitor.alerts.cadence import LEAST_OVERDUE, cadence
+from monitor.alerts.episode import GROWTH, Observation
 from monitor.alerts.notices import announce
 from monitor.site import Site
-from monitor.store import alerts, queue, surveys
+from monitor.store import alerts, history, queue, surveys
 from monitor.store.columns import now
 from monitor.store.database import Transaction
-from monitor.store.tables import AlertRow
+from monitor.store.tables import AlertRow, SurveyRow
 
-CODES = ("silence", "rejections", "no-baseline")
+MISDATED = "misdated"
+"""The code of a doubt about a survey's time. Episodes are in order of time, so it cannot be one of them."""
+CODES = ("silence", "rejections", "no-baseline", MISDATED)
 
 
 def is_condition(alert: AlertRow) -> bool:
     return alert.code in CODES and alert.layer is None
 
 
-def update(tx: Transaction, site: Site, *, inbox_is_known: bool = False) -> None:
+def update(
+    tx: Transaction, site: Site, finished: SurveyRow | None = None, *, inbox_is_known: bool = False
+) -> None:
     """Silence can end at any time, but begins or escalates only when `inbox_is_known`."""
     standing = {alert.code: alert for alert in alerts.list_alerts(tx, unresolved=True) if is_condition(alert)}
+    conditions = _Conditions(tx, site, standing)
+    conditions.silence(inbox_is_known)
+    conditions.no_baseline()
+    conditions.rejections()
+    conditions.misdated(finished)
 
-    def hold(code: str, message: str | None, survey: str | None = None, severity: str = "warning") -> None:
-        alert, moment = standing.get(code), now()
-        if alert is None and message:
+
+@dataclass
+class _Conditions:
+    tx: Transaction
+    site: Site
+    standing: dict[str, AlertRow]
+
+    def _hold(
+        self,
+        code: str,
+        message: str,
+        survey: str | None = None,
+        severity: str = "warning",
+        peak: float | None = None,
+    ) -> None:
+        alert, kind = self.standing.get(code), None
+        if alert is None:
             alert = AlertRow(quantity="data", code=code, severity=severity, state="open", message=message)
-            alert.survey, alert.opened_at, alert.last_at = survey, moment, moment
-            alerts.add_alert(tx, alert)
-            announce(tx, site, alert, "opened", message, survey)
-        elif alert and not message:
-            alert.state, alert.resolved_at, alert.last_at = "resolved", moment, moment
-            announce(tx, site, alert, "resolved", "This no longer holds.")
-        elif alert and message and (alert.severity, severity) == ("warning", "critical"):
-            alert.state, alert.severity, alert.message = "open", severity, message
-            announce(tx, site, alert, "escalated", message)
+            alert.survey, alert.opened_at, alert.last_at, kind = survey, now(), now(), "opened"
+            alerts.add_alert(self.tx, alert)
+        elif (alert.severity, severity) == ("warning", "critical"):
+            alert.severity, kind = severity, "escalated"
+        elif peak and abs(peak) >= GROWTH * abs(alert.peak or 0):
+            kind = "grew"
+        alert.last_survey = survey
+        if kind:
+            alert.state, alert.message, alert.peak = "open", message, peak
+            announce(self.tx, self.site, alert, kind, message, survey)
 
-    message, severity = _silence(tx, site)
-    if inbox_is_known or message is None:
-        hold("silence", message, severity=severity)
+    def _release(self, code: str) -> None:
+        if alert := self.standing.get(code):
+            alert.state, alert.resolved_at, alert.last_at = "resolved", now(), now()
+            announce(self.tx, self.site, alert, "resolved", "This no longer holds.")
 
-    fault = tx.site.baseline_fault
-    if fault:
-        hold(
-            "no-baseline", f"Nothing is analysed, as the baseline cannot be built: {fault}", None, "critical"
-        )
-    elif "no-baseline" in standing and not queue.has_reruns(tx):  # Merely trying again resolves nothing.
-        hold("no-baseline", None)
+    def silence(self, inbox_is_known: bool) -> None:
+        since = self.tx.site.last_arrival_at or self.tx.site.created_at
+        waited = now() - since
+        too_soon_to_ask = self.site.alerts.silence_h is None and waited <= LEAST_OVERDUE
+        usual = None if too_soon_to_ask else cadence(self.tx, self.site)
+        if usual is None or waited <= usual.allowed:
+            self._release("silence")
+        elif inbox_is_known:
+            hours = usual.interval / timedelta(hours=1)
+            due = (
+                f"they usually come every {hours:.3g} h" if usual.learnt else f"one is due every {hours:g} h"
+            )
+            severity = "critical" if waited / usual.allowed > self.site.alerts.critical_factor else "warning"
+            message = f"No usable survey has arrived since {since:%Y-%m-%d %H:%M} UTC; {due}"
+            self._hold("silence", message, severity=severity)
 
-    latest = surveys.latest_arrivals(tx, site.alerts.rejections)
-    if len(latest) == site.alerts.rejections and all(s.state in ("rejected", "failed") for s in latest):
-        last = latest[0]
-        hold(
-            "rejections",
-            f"The last {len(latest)} surveys could not be used. {last.name}: {last.reason}",
-            last.name,
-        )
-    elif any(survey.state == "done" for survey in latest):
-        hold("rejections", None)
+    def no_baseline(self) -> None:
+        if fault := self.tx.site.baseline_fault:
+            message = f"Nothing is analysed, as the baseline cannot be built: {fault}"
+            self._hold("no-baseline", message, severity="critical")
+        elif "no-baseline" in self.standing and not queue.has_reruns(self.tx):  # Trying again is no cure.
+            self._release("no-baseline")
 
+    def rejections(self) -> None:
+        count = self.site.alerts.rejections
+        latest = surveys.latest_arrivals(self.tx, count)
+        if len(latest) == count and all(survey.state in ("rejected", "failed") for survey in latest):
+            last = latest[0]
+            message = f"The last {count} surveys could not be used. {last.name}: {last.reason}"
+            self._hold("rejections", message, last.name)
+        elif any(survey.state == "done" for survey in latest):
+            self._release("rejections")
 
-def _silence(tx: Transaction, site: Site) -> tuple[str | None, str]:
-    hours = site.alerts.silence_h
-    since = tx.site.last_arrival_at or tx.site.created_at
-    intervals = (now() - since) / timedelta(hours=1) / hours if hours else 0.0
-    if intervals <= 1:
-        return None, "warning"
-    message = f"No usable survey has arrived since {since:%Y-%m-%d %H:%M} UTC; one is due every {hours:g} h"
-    return message, "critical" if intervals > site.alerts.critical_factor else "warning"
+    def misdated(self, finished: SurveyRow | None) -> None:
+        """A misdated survey may alert as history or not at all, so any change in it is told here."""
+        if finished and (doubt := self._date_doubt(finished)) and history.is_first_result(self.tx, finished):
+            ((name, acquired_at, _, findings),) = history.standing(self.tx, finished)
+            watch = rules.Watch()
+            watch.observe(Observation(name, acquired_at, replace(findings, doubts=())), self.site.alerts)
+            changes = [episode for episode in watch.open_episodes if episode.quantity != "data"]
+            worst = max(
+                changes, key=lambda e: (e.severity == "critical", e.quantity, abs(e.peak or 0)), default=None
+            )
+            if worst:
+                self._hold(
+                    MISDATED, f"{doubt}. It shows a change. {worst.message}", name, worst.severity, worst.peak
+                )
+            else:
+                self._hold(MISDATED, doubt, name)
+        elif alert := self.standing.get(MISDATED):
+            last = surveys.get(self.tx, alert.last_survey or "")
+            latest = surveys.latest_arrivals(self.tx, self.site.alerts.resolve_after)
+            for evidence in ([last], latest):  # It has been mended, or the clock has.
+                if all(survey.state == "done" and not self._date_doubt(survey) for survey in evidence):
+                    self._release(MISDATED)
+                    return
+
+    def _date_doubt(self, survey: SurveyRow) -> str | None:
+        return history.doubt(self.tx, survey, MISDATED)

@@ -9,6 +9,9 @@ from monitor.site.alerts import Severity
 
 Quantity = Literal["velocity", "q", "data"]
 
+GROWTH = 2.0
+"""People hear again of a change that has grown to this many times what they were last told."""
+
 
 @dataclass(frozen=True)
 class Observation:

@@ -9,10 +9,11 @@ from dataclasses import replace
 from pydantic import TypeAdapter
 
 from monitor import kinds
-from monitor.alerts import rules
+from monitor.alerts import conditions, rules
 from monitor.alerts.episode import Observation
 from monitor.alerts.reconciling import Reconciler
 from monitor.alerts.rules import Watch
+from monitor.estimates import Findings
 from monitor.site import Site
 from monitor.store import alerts, baselines, history, queue
 from monitor.store.database import Transaction, digest
@@ -39,13 +40,21 @@ def update(tx: Transaction, site: Site, finished: SurveyRow | None = None) -> No
         return
     else:
         watch, stored, series = Watch(), alerts.list_alerts(tx), history.standing(tx)
+        history.forget_scatter(tx)
 
     start = baseline.alerts_from if baseline else None
-    found = []
-    for survey, acquired_at, _, findings in series:
+    found, widened = [], {}
+    for survey, acquired_at, run_id, findings in series:
         if start and acquired_at < start:
-            findings = replace(findings, estimates=(), intervals=())
-        found += watch.observe(Observation(survey, acquired_at, findings), site.alerts)
+            findings = Findings((), (), doubts=findings.doubts)
+        if findings.doubts:
+            findings = replace(
+                findings, doubts=tuple(d for d in findings.doubts if d.code != conditions.MISDATED)
+            )
+        verdict = watch.observe(Observation(survey, acquired_at, findings), site.alerts)
+        found += verdict.ended
+        widened[run_id] = verdict.widened
+    history.save_scatter(tx, widened)
     fresh = finished.name if finished and history.is_first_result(tx, finished) else None
     Reconciler(tx, site, start, fresh).reconcile(found + watch.open_episodes, stored)
     last = [series[-1].acquired_at.timestamp(), series[-1].survey] if series else None

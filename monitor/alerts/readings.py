@@ -72,9 +72,10 @@ def raised_sigmas(sigmas: float, trials: int) -> float:
 
 
 def readings(seen: Observation, settings: Alerts) -> Iterator[Reading]:
+    """Velocity and then attenuation, for every layer, whether or not they were measured."""
     reported = {estimate.layer: estimate for estimate in seen.findings.estimates if estimate.reported}
     intervals = {i.layer: i for i in seen.findings.intervals if math.isfinite(i.dv_pct + i.dv_sd_pct)}
-    for number in sorted(reported.keys() | intervals.keys()):
+    for number in sorted({*reported, *intervals, *(layer.number for layer in seen.findings.layers)}):
         layer, estimate = seen.layer(number), reported.get(number) or Estimate(number, "")
         limits = settings.for_layer(number, layer.name if layer else None)
         dv = _whole(estimate.dv_pct, estimate.dv_sd_pct, estimate.dv_shared_sd_pct, limits.velocity_pct)

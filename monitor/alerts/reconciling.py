@@ -11,16 +11,13 @@ from datetime import datetime
 from typing import Any
 
 from monitor.alerts import conditions
-from monitor.alerts.episode import Episode, Extreme
+from monitor.alerts.episode import GROWTH, Episode, Extreme
 from monitor.alerts.notices import announce
 from monitor.site import Site
 from monitor.store import alerts, history, surveys
 from monitor.store.columns import now
 from monitor.store.database import Transaction
 from monitor.store.tables import AlertRow
-
-GROWTH = 2.0
-"""People hear again of a change that has grown to this many times what they were last told."""
 
 
 @dataclass

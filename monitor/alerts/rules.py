@@ -4,13 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
+from monitor.alerts.blindness import Sight
 from monitor.alerts.changes import Track
 from monitor.alerts.episode import Episode, Observation
-from monitor.alerts.readings import readings
+from monitor.alerts.readings import Reading, readings
+from monitor.alerts.scatter import Scatter
 from monitor.estimates import Doubt, Estimate, Findings
 from monitor.site.alerts import Alerts
 
-REVISION = 2
+REVISION = 3
 """Raise this when the rules or their state change meaning, so that stored state is computed again."""
 
 
@@ -23,10 +25,21 @@ class _Doubted:
 
 
 @dataclass
+class Verdict:
+    """What one survey came to."""
+
+    ended: list[Episode] = field(default_factory=list)
+    widened: dict[tuple[int, str], float] = field(default_factory=dict)
+    """The error bars that were used in place of its own, by layer and quantity."""
+
+
+@dataclass
 class Watch:
     """Where the rules stand after the surveys seen so far. It holds plain data only, and can be stored."""
 
     changes: dict[str, Track] = field(default_factory=dict)
+    scatter: dict[str, Scatter] = field(default_factory=dict)
+    sight: Sight = field(default_factory=Sight)
     doubts: dict[str, _Doubted] = field(default_factory=dict)
 
     @property
@@ -34,21 +47,38 @@ class Watch:
         changes = [track.episode for track in self.changes.values() if track.episode]
         return changes + [doubted.episode for doubted in self.doubts.values()]
 
-    def observe(self, seen: Observation, settings: Alerts) -> list[Episode]:
-        """Take in the next survey. Returns the episodes that it ended."""
-        ended = self._observe_doubts(seen, seen.findings.doubts, settings.resolve_after)
-        for reading in readings(seen, settings):
-            key = reading.key
-            track = self.changes.get(key) or self.changes.setdefault(key, Track())
-            if episode := track.observe(reading, settings.resolve_after):
-                ended.append(episode)
-                del self.changes[key]
-        return ended
+    def observe(self, seen: Observation, settings: Alerts) -> Verdict:
+        """Take in the next survey."""
+        verdict = Verdict()
+        judged = [
+            self._judge(reading, settings.resolve_after, verdict) for reading in readings(seen, settings)
+        ]
+        blind, dim = self.sight.observe(seen, judged, settings)
+        lasting = [doubt for doubt in dim if _key(doubt) in self.doubts]
+        verdict.ended += self._observe_doubts(
+            seen, [*seen.findings.doubts, *blind, *lasting], settings.resolve_after
+        )
+        return verdict
+
+    def _judge(self, stated: Reading, resolve_after: int, verdict: Verdict) -> Reading:
+        """Returns the reading with the error bar that it was judged by."""
+        key = stated.key
+        scatter = self.scatter.get(key) or self.scatter.setdefault(key, Scatter())
+        track = self.changes.get(key) or self.changes.setdefault(key, Track())
+        reading = scatter.widen(stated)
+        if reading.whole and reading is not stated:
+            verdict.widened[reading.layer, reading.quantity] = reading.whole.sd
+        if episode := track.observe(reading, resolve_after):
+            verdict.ended.append(episode)
+            del self.changes[key]
+        if stated.whole and (episode or track.episode is None):
+            scatter.add_quiet(stated.whole)
+        return reading
 
     def _observe_doubts(
         self, seen: Observation, doubts: Iterable[Doubt], resolve_after: int
     ) -> list[Episode]:
-        raised = {f"{doubt.layer} {doubt.code}": doubt for doubt in doubts}
+        raised = {_key(doubt): doubt for doubt in doubts}
         for key, doubt in raised.items():
             if key not in self.doubts:
                 self.doubts[key] = _Doubted(
@@ -64,21 +94,29 @@ class Watch:
         return ended
 
 
+def _key(doubt: Doubt) -> str:
+    return f"{doubt.layer} {doubt.code}"
+
+
 def episodes(
     series: Iterable[Findings | Sequence[Estimate]], settings: Alerts | None = None
 ) -> list[Episode]:
     """The episodes that a series of surveys raises, each survey named by its index.
 
-    Findings raise all that the daemon would. Bare estimates raise only changes of whole layers.
+    Findings raise all that the daemon would, `data` episodes too. Bare estimates raise only changes
+    of whole layers.
 
     >>> series = [[Estimate(3, "match", True, dv_pct=dv, dv_sd_pct=0.05)] for dv in (0, -0.1, -0.5, -2, 0, 0)]
     >>> [(e.survey, e.layer, e.quantity, e.severity, e.resolved_survey) for e in episodes(series)]
     [('2', 3, 'velocity', 'critical', '5')]
     """
     watch, settings = Watch(), settings or Alerts()
+    bare = settings.model_copy(update={"blind": False})
     found = []
     for index, given in enumerate(series):
         day = datetime.fromtimestamp(0, UTC) + timedelta(days=index)
-        findings = given if isinstance(given, Findings) else Findings((), tuple(given))
-        found += watch.observe(Observation(str(index), day, findings), settings)
+        findings, rules = (
+            (given, settings) if isinstance(given, Findings) else (Findings((), tuple(given)), bare)
+        )
+        found += watch.observe(Observation(str(index), day, findings), rules).ended
     return sorted(found + watch.open_episodes, key=lambda episode: episode.opened_at)

@@ -1,5 +1,6 @@
 """How a site stands, for a terminal. Names and notes are printed as text, never as markup."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -15,12 +16,13 @@ from monitor.site import Site, load_site
 from monitor.store.database import NoRecordsError, open_store
 from monitor.store.exports import Record
 from monitor.store.status import Status, read_status
-from monitor.store.tables import AlertRow
+from monitor.store.tables import AlertRow, RunRow
 from monitor.text import printable
 
 PIPED_WIDTH = 200
 _COLOURS = {"warning": "yellow", "critical": "bold red"}
 _MISSING = "–"
+_NOTE_CHARACTERS = 500
 
 
 def make_console() -> Console:
@@ -140,8 +142,17 @@ def _remarks(status: Status, site: Site) -> list[str]:
     ]
     remarks = [f"Method: {'; '.join(methods)}. ± is one standard deviation."]
     remarks += [f"Layer {row['layer']}: {row['reason']}" for row in status.results if row["reason"]]
-    if status.latest and status.latest.reason:
-        remarks.append(f"Note: {status.latest.reason}")
+    remarks += [
+        f"Layer {row['layer']}: quiet surveys scatter more than their bars say, so {name} is judged by "
+        f"± {row[key]:.2g}."
+        for row in status.results
+        for name, key in (("dv", "dv_scatter_pct"), ("d(1000/Q)", "d_loss_scatter"))
+        if row[key]
+    ]
+    if status.latest and status.run:
+        remarks += _quality(status.run)
+        notes = filter(None, (status.latest.reason, *status.run.notes))
+        remarks += [f"Note: {textwrap.shorten(note, _NOTE_CHARACTERS, placeholder='…')}" for note in notes]
     if any(row["stale"] for row in status.results):
         remarks.append("These results are stale, and the daemon's next run replaces them.")
     layers = {row[key] for row in status.results for key in ("layer", "layer_name")}
@@ -149,6 +160,17 @@ def _remarks(status: Status, site: Site) -> list[str]:
     return remarks + [
         f"alerts.layers sets thresholds for {layer!r}, which is no layer here" for layer in unknown
     ]
+
+
+def _quality(run: RunRow) -> list[str]:
+    figures = (
+        ("NRMS {:.3g}%", run.nrms_pct),
+        ("misfit {:.3g}%", run.misfit_pct),
+        ("{} traces used", run.traces_used),
+        ("{} left out", run.traces_rejected or None),
+    )
+    given = [form.format(value) for form, value in figures if value is not None]
+    return [f"Quality: {', '.join(given)}."] if given else []
 
 
 def _number(value: float | None, form: str) -> str:

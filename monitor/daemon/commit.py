@@ -3,13 +3,12 @@
 import logging
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from datetime import timedelta
 from functools import partial
 
 from monitor import kinds
 from monitor.alerts import conditions, ledger
+from monitor.daemon.doubts import doubts_of
 from monitor.daemon.task import Analysed, Built, Dated, Fault, NoWorker, Outcome, Refused
-from monitor.estimates import Doubt
 from monitor.site import Site
 from monitor.store import baselines, heartbeats, queue, runs, surveys
 from monitor.store.columns import now
@@ -23,8 +22,6 @@ SUSPECT_INTERRUPTIONS = 20
 MAX_INTERRUPTIONS = 60
 """A restart is not a survey's fault, so it costs no attempt. But a survey that takes its whole machine down
 must not hold the queue for ever: first the others are let past it, and in the end it fails."""
-CLOCK_SLACK = timedelta(days=1)
-"""More than any mistake of time zone."""
 
 log = logging.getLogger(__name__)
 
@@ -60,25 +57,26 @@ def commit(
             names = [member["survey"] for member in baseline.members]
             _log(tx, logging.INFO, "baseline built", surveys=names, cause=baseline.cause)
         case Analysed():
-            ended = _save(tx, job, outcome, products)
+            ended = _save(tx, site, job, outcome, products)
         case Refused():
             if outcome.dated:
                 note_time(tx, job, outcome.dated)
             ended = _give_up(tx, job, "waiting" if outcome.may_monitor else "rejected", outcome.reason)
         case Fault():
             ended = _retry(tx, site, job, outcome)
-    ledger.update(tx, site, ended if isinstance(outcome, Analysed) else None)
-    conditions.update(tx, site)
+    finished = ended if isinstance(outcome, Analysed) else None
+    ledger.update(tx, site, finished)
+    conditions.update(tx, site, finished)
     return ended
 
 
 def _save(
-    tx: Transaction, job: JobRow, outcome: Analysed, products: Mapping[str, str] | None
+    tx: Transaction, site: Site, job: JobRow, outcome: Analysed, products: Mapping[str, str] | None
 ) -> SurveyRow | None:
     survey = queue.survey_of(tx, job)
     assert survey is not None
     note_time(tx, job, outcome.dated)
-    doubts = _doubts(tx, survey, outcome.dated)
+    doubts = tuple(doubts_of(tx, site, survey))
     findings = replace(outcome.findings, doubts=(*outcome.findings.doubts, *doubts))
     runs.save_findings(
         tx, survey, findings, encoded_plots=outcome.plots, products=products, duration_s=outcome.duration_s
@@ -86,27 +84,8 @@ def _save(
     queue.remove(tx, job)
     received_at = surveys.received_at(tx, survey)
     tx.site.last_arrival_at = max(received_at, tx.site.last_arrival_at or received_at)
-    remarks = [doubt.message for doubt in doubts]
-    if outcome.dated.acquired_at > received_at + CLOCK_SLACK:
-        remarks.append("its time was in the future when it arrived; check the recorder's clock")
-    survey.reason = "; ".join(remarks) or None
+    survey.reason = "; ".join(doubt.message for doubt in doubts) or None
     return survey
-
-
-def _doubts(tx: Transaction, survey: SurveyRow, dated: Dated) -> list[Doubt]:
-    """What only the daemon can know to be amiss."""
-    doubts = []
-    if dated.time_source == "modification time":
-        message = f"{survey.name} states no time, so its modification time is used; put a date in its name"
-        doubts.append(Doubt("undated", message))
-    member = baselines.member_named(baselines.current(tx), survey.name)
-    if member and member["input_id"] != survey.input_id:
-        message = (
-            f"the baseline survey {survey.name} was overwritten by files that are not a usable copy of it. "
-            "The archived original remains the baseline, until `ghostmon baseline` changes it"
-        )
-        doubts.append(Doubt("baseline-overwritten", message))
-    return doubts
 
 
 def _give_up(tx: Transaction, job: JobRow, state: str, reason: str) -> SurveyRow | None:

@@ -71,7 +71,10 @@ def _change(row: Record, quantity: Quantity, evidence: str) -> Cell:
         return Cell("not measured")
     limit = detection_limit(row, quantity)
     text = measured(row[quantity.change], row[quantity.change_sd], signed=True)
-    return Cell(text, f"detection limit {number(limit, 2)}" if known(limit) else "no error bar", evidence)
+    why = ", allowing for scatter" if known(row[quantity.scatter]) else ""
+    return Cell(
+        text, f"detection limit {number(limit, 2)}{why}" if known(limit) else "no error bar", evidence
+    )
 
 
 def _scaled(value: float | None, scale: float) -> float | None:

@@ -66,7 +66,7 @@ def build_report(store: Store, folder: Path, site: Site, period: Period) -> str:
         "report.html",
         title=f"{site.name}: monitoring report, {period_name(period)}",
         subtitle=f"Written by ghostmon {__version__} on {when(datetime.now(UTC))}. All times are UTC.",
-        summary=summarise(history, received, episodes, results),
+        summary=summarise(history, received, episodes, results, site),
         facts={
             "Surveys with results": Cell(f"{history.survey.nunique():,} of {len(received):,}"),
             "First (UTC)": Cell(when(times.min()) if last else "None"),
@@ -85,6 +85,7 @@ def summarise(
     received: pd.DataFrame,
     episodes: Sequence[AlertRow],
     results: Sequence[exports.Record],
+    site: Site,
 ) -> Banner:
     """Like the dashboard's status, it claims no more than the surveys of the period show."""
     standing = [alert for alert in episodes if not alert.withdrawn]
@@ -107,7 +108,7 @@ def summarise(
         doubts.append(
             Cell(f"Beyond the detection limit in the last survey, with no alert: {listed(unalerted)}.")
         )
-    lines = [*doubts, *status.unmeasured(results)]
+    lines = [*doubts, *status.unmeasured(results), *status.coarse(results, site)]
     if changes:
         return Banner(status.worst(changes), status.changed_layers(changes), lines)
     measured = monitors.dropna(subset=["dv_pct", "d_loss"], how="all").survey.nunique()

@@ -2,26 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-from itertools import pairwise
+from datetime import datetime
 from pathlib import Path
-from statistics import median
 
+from monitor.alerts.blindness import COARSE_FACTOR
+from monitor.alerts.cadence import Cadence, cadence
 from monitor.presentation import wording
 from monitor.presentation.markup import Banner, Cell, Level, link
-from monitor.presentation.wording import QUANTITIES, count, known, layer_label, listed, sentence, when
+from monitor.presentation.wording import QUANTITIES, count, known, layer_label, listed, number, sentence, when
 from monitor.site import Site
 from monitor.store import surveys, views
 from monitor.store.database import Transaction
 from monitor.store.exports import Record
 from monitor.store.status import Status, read_status
 from monitor.store.tables import AlertRow, SurveyRow
-
-OVERDUE_INTERVALS = 3
-"""Without `alerts.silence_h`, the latest survey is old once this many of the usual intervals have passed."""
-_LEAST_OVERDUE = timedelta(days=1)
-"""Repeat shots minutes apart say nothing about how often a site is visited."""
-_INTERVALS_SAMPLED = 20
 
 
 @dataclass(frozen=True)
@@ -30,7 +24,7 @@ class Standing:
 
     status: Status
     stale: int
-    recent: Sequence[datetime]
+    cadence: Cadence | None
     last_arrival: SurveyRow | None
     now: datetime
 
@@ -39,7 +33,7 @@ def read_standing(tx: Transaction, site: Site, now: datetime) -> Standing:
     return Standing(
         read_status(tx, site),
         views.count_stale(tx, site),
-        views.recent_times(tx, _INTERVALS_SAMPLED + 1),
+        cadence(tx, site),
         next(iter(surveys.latest_arrivals(tx, 1)), None),
         now,
     )
@@ -47,9 +41,9 @@ def read_standing(tx: Transaction, site: Site, now: datetime) -> Standing:
 
 def assess(standing: Standing, site: Site, folder: Path) -> Banner:
     status = standing.status
-    doubts = list(_doubts(standing, site, folder))
+    doubts = list(_doubts(standing, folder))
     changes = [alert for alert in status.alerts if alert.quantity != "data"]
-    gaps = unmeasured(status.results)
+    gaps = [*unmeasured(status.results), *coarse(status.results, site)]
     if changes:
         return Banner(
             worst(changes), changed_layers(changes), [*_sizes(changes, status.results), *doubts, *gaps]
@@ -125,6 +119,18 @@ def unmeasured(results: Sequence[Record]) -> list[Cell]:
     return [Cell(f"Not measured: {'; '.join(parts)}.")] if parts else []
 
 
+def coarse(results: Sequence[Record], site: Site) -> list[Cell]:
+    """One sentence on the layers in which a change of velocity well past its threshold would go unseen."""
+    parts = [
+        f"{number(limit, 2)}% in {layer_label(row['layer'], row['layer_name'])}"
+        for row in results
+        if known(limit := row["dv_detectable_pct"])
+        and limit > COARSE_FACTOR * site.alerts.for_layer(row["layer"], row["layer_name"]).velocity_pct
+        and not beyond_limit(row, wording.VELOCITY)
+    ]
+    return [Cell(f"Velocity changes are detected only from {listed(parts)}.")] if parts else []
+
+
 def _waiting(status: Status, doubts: list[Cell], folder: Path) -> Banner:
     level: Level = "unsure" if doubts else "waiting"
     if queued := status.counts["waiting"] + status.counts["running"]:
@@ -140,7 +146,7 @@ def _waiting(status: Status, doubts: list[Cell], folder: Path) -> Banner:
     return Banner(level, headline, [*doubts, Cell("", advice=advice)])
 
 
-def _doubts(standing: Standing, site: Site, folder: Path) -> Iterator[Cell]:
+def _doubts(standing: Standing, folder: Path) -> Iterator[Cell]:
     """Reasons why the absence of an alert may not mean the absence of a change."""
     status = standing.status
     if not status.daemon_is_running:
@@ -163,23 +169,16 @@ def _doubts(standing: Standing, site: Site, folder: Path) -> Iterator[Cell]:
         text = f"The last survey to arrive, {last.name}, {fate}."
         yield Cell(text, link=link("evidence", survey=last.name), advice="Its page says why, and what to do.")
     if status.latest:
-        yield from _overdue(standing, site)
+        yield from _overdue(standing, status.latest)
         yield from _unalerted(status)
 
 
-def _overdue(standing: Standing, site: Site) -> Iterator[Cell]:
-    times = sorted(set(standing.recent))
-    if site.alerts.silence_h:
-        usual = allowed = timedelta(hours=site.alerts.silence_h)
-    elif len(times) > 1:
-        usual = timedelta(seconds=median((b - a).total_seconds() for a, b in pairwise(times)))
-        allowed = max(OVERDUE_INTERVALS * usual, _LEAST_OVERDUE)
-    else:
-        return
-    if times and standing.now - times[-1] > allowed:
+def _overdue(standing: Standing, latest: SurveyRow) -> Iterator[Cell]:
+    usual, age = standing.cadence, standing.now - (latest.acquired_at or standing.now)
+    if usual and age > usual.allowed:
         yield Cell(
-            f"The latest result is {wording.duration(standing.now - times[-1])} old, and surveys "
-            f"{'are due' if site.alerts.silence_h else 'came'} {wording.duration(usual)} apart.",
+            f"The latest result is {wording.duration(age)} old, and surveys "
+            f"{'came' if usual.learnt else 'are due'} {wording.duration(usual.interval)} apart.",
             advice="Check that they are still recorded and reach the inbox.",
         )
 

@@ -127,7 +127,7 @@ def key_facts(survey: SurveyRow, origin: Provenance) -> dict[str, Cell]:
             f"{number(run.nrms_pct, 3)}%" if known(run.nrms_pct) else "not measured"
         ),
         "Traces used": Cell(number(run.traces_used), left_out),
-    }
+    } | ({"Misfit": Cell(f"{number(run.misfit_pct, 3)}%")} if known(run.misfit_pct) else {})
 
 
 def provenance(origin: Provenance) -> Table:

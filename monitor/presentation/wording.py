@@ -24,6 +24,8 @@ class Quantity:
     noun: str
     change: str
     change_sd: str
+    scatter: str
+    """The wider error bar that the alert rules used, if any."""
     change_unit: str
     absolute: str
     absolute_sd: str
@@ -41,6 +43,7 @@ VELOCITY = Quantity(
     "velocity",
     "dv_pct",
     "dv_sd_pct",
+    "dv_scatter_pct",
     "%",
     "velocity_m_s",
     "velocity_sd_m_s",
@@ -48,7 +51,7 @@ VELOCITY = Quantity(
     -1,
 )
 ATTENUATION = Quantity(
-    "q", "attenuation", "d_loss", "d_loss_sd", "1000/Q", "q", "q_sd", "Q (dimensionless)", 1
+    "q", "attenuation", "d_loss", "d_loss_sd", "d_loss_scatter", "1000/Q", "q", "q_sd", "Q (dimensionless)", 1
 )
 QUANTITIES = (VELOCITY, ATTENUATION)
 SUBJECTS = {"velocity": "velocity", "q": "attenuation", "data": "data"}

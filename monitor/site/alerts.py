@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from monitor.site.daemon import VARIABLE_NAME
 from monitor.site.section import Section
@@ -21,6 +21,8 @@ class Thresholds(Section):
     """A change of this many thresholds is critical."""
     drift: bool = True
     """Whether to alert on a small change that persists over several surveys."""
+    blind: bool = True
+    """Whether to alert when a change could not be seen."""
 
     def threshold(self, quantity: Change) -> float:
         return self.velocity_pct if quantity == "velocity" else self.loss
@@ -53,8 +55,8 @@ class Channel(Section):
 class Alerts(Thresholds):
     resolve_after: PositiveInt = 2
     """Quiet surveys in a row that end an episode."""
-    silence_h: PositiveFloat | None = None
-    """Alert when no usable survey has arrived for this many hours."""
+    silence_h: NonNegativeFloat | None = None
+    """Hours without a usable survey before an alert. By default it is learnt, and 0 is never."""
     rejections: int = Field(default=3, gt=0, le=1_000_000)
     """Alert when this many surveys in a row are rejected or fail."""
     layers: tuple[LayerThresholds, ...] = ()

@@ -48,7 +48,7 @@ _TEMPLATE = """\
 # velocity_pct = 0.25
 # loss = 2.0                      # in 1000/Q
 # sigmas = 4.0
-# silence_h = 48                  # also alert when no usable survey has come for this long
+# silence_h = 48                  # alert after this long without a usable survey; learnt by default
 #
 # [[alerts.layers]]               # thresholds for one layer, by its number or name
 # layer = 1

@@ -33,6 +33,14 @@ def current(tx: Transaction) -> BaselineRow | None:
     return tx.session.get_one(BaselineRow, tx.site.baseline_id) if tx.site.baseline_id else None
 
 
+def founding(tx: Transaction) -> BaselineRow | None:
+    """The present baseline as it was first built, before any new settings, release or corrected copy."""
+    query = select(BaselineRow).where(
+        BaselineRow.site_id == tx.site_id, BaselineRow.cause.in_(("first", "chosen"))
+    )
+    return tx.session.scalar(query.order_by(BaselineRow.id.desc()).limit(1))
+
+
 def member_named(baseline: BaselineRow | None, name: str) -> dict[str, Any] | None:
     return next((m for m in baseline.members if m["survey"] == name), None) if baseline else None
 

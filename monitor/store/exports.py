@@ -19,6 +19,7 @@ from monitor.store.tables import (
     LayerRow,
     ProfileRow,
     RunRow,
+    ScatterRow,
     SettingsRow,
     SurveyRow,
 )
@@ -28,7 +29,7 @@ Record = dict[str, Any]
 _RESULTS = """
     survey acquired_at layer layer_name top_m bottom_m method ghost_time_s velocity_m_s velocity_sd_m_s q q_sd
     q_overburden reflection_coefficient dv_pct dv_sd_pct d_loss d_loss_sd
-    dv_detectable_pct d_loss_detectable reason stale
+    dv_detectable_pct d_loss_detectable reason stale dv_scatter_pct d_loss_scatter
 """
 _MORE_OF_EACH_METHOD = """
     reported ghost_time_sd_s q_overburden_sd reflection_coefficient_sd dv_shared_sd_pct d_loss_shared_sd
@@ -50,6 +51,10 @@ FIELDS: dict[str, tuple[str, ...]] = {
         "alert-events": "alert at event severity survey by message",
     }.items()
 }
+
+WIDENS_ESTIMATE = and_(
+    ScatterRow.run_id == EstimateRow.run_id, ScatterRow.layer == EstimateRow.layer, EstimateRow.reported
+)
 
 _BATCH_ROWS = 2000
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
@@ -129,10 +134,12 @@ def estimates(
         select(SurveyRow.name.label("survey"), RunRow.acquired_at, *EstimateRow.__table__.columns)
         .add_columns(LayerRow.name.label("layer_name"), LayerRow.top_m, LayerRow.bottom_m)
         .add_columns(case((is_stale(tx, site), True), else_=False).label("stale"))
+        .add_columns(ScatterRow.dv_scatter_pct, ScatterRow.d_loss_scatter)
         .select_from(SurveyRow)
         .join(RunRow, RunRow.id == SurveyRow.run_id)
         .join(EstimateRow, EstimateRow.run_id == RunRow.id)
         .outerjoin(LayerRow, and_(LayerRow.run_id == RunRow.id, LayerRow.number == EstimateRow.layer))
+        .outerjoin(ScatterRow, WIDENS_ESTIMATE)
         .where(SurveyRow.site_id == tx.site_id)
         .order_by(RunRow.acquired_at, SurveyRow.name, EstimateRow.layer, EstimateRow.position)
     )
@@ -142,8 +149,10 @@ def estimates(
         query = query.where(SurveyRow.id == survey_id)
     for row in _stream(tx, query):
         thresholds = site.alerts.for_layer(row["layer"], row["layer_name"])
-        row["dv_detectable_pct"] = thresholds.detectable("velocity", row["dv_sd_pct"])
-        row["d_loss_detectable"] = thresholds.detectable("q", row["d_loss_sd"])
+        row["dv_detectable_pct"] = thresholds.detectable(
+            "velocity", row["dv_scatter_pct"] or row["dv_sd_pct"]
+        )
+        row["d_loss_detectable"] = thresholds.detectable("q", row["d_loss_scatter"] or row["d_loss_sd"])
         yield row
 
 

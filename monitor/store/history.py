@@ -1,16 +1,16 @@
 """The results that stand, in order of acquisition, cut down to what the alert rules read."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import Select, func, select
+from sqlalchemy import Select, delete, func, insert, select
 
 from monitor.estimates import Doubt, Estimate, Findings, Interval, Layer
 from monitor.store.database import Transaction
 from monitor.store.runs import TABLES, Part, columns_of
-from monitor.store.tables import EstimateRow, RunRow, SurveyRow
+from monitor.store.tables import DoubtRow, EstimateRow, RunRow, ScatterRow, SurveyRow
 
 
 class Standing(NamedTuple):
@@ -43,12 +43,15 @@ def standing(tx: Transaction, only: SurveyRow | None = None) -> list[Standing]:
     doubts, intervals = by_run(Doubt), by_run(Interval)
 
     def series() -> Iterator[Standing]:
-        query = runs.add_columns(SurveyRow.name, RunRow.acquired_at, RunRow.notes, RunRow.misfit_pct)
-        for run_id, name, at, notes, misfit_pct in connection.execute(query):
+        query = runs.add_columns(
+            SurveyRow.name, RunRow.acquired_at, RunRow.notes, RunRow.nrms_pct, RunRow.misfit_pct
+        )
+        for run_id, name, at, notes, nrms_pct, misfit_pct in connection.execute(query):
             findings = Findings(
                 layers=tuple(layers[run_id]),
                 estimates=tuple(estimates[run_id]),
                 doubts=tuple(doubts[run_id]),
+                nrms_pct=nrms_pct,
                 notes=tuple(notes),
                 intervals=tuple(intervals[run_id]),
                 misfit_pct=misfit_pct,
@@ -64,6 +67,12 @@ def has_result(tx: Transaction, survey: SurveyRow) -> bool:
     return tx.session.scalar(_current_runs(tx).where(SurveyRow.id == survey.id)) is not None
 
 
+def doubt(tx: Transaction, survey: SurveyRow, code: str) -> str | None:
+    """The message of this doubt about the survey's result, if it has it."""
+    query = select(DoubtRow.message).where(DoubtRow.run_id == survey.run_id, DoubtRow.code == code)
+    return tx.session.scalar(query.limit(1))
+
+
 def is_first_result(tx: Transaction, survey: SurveyRow) -> bool:
     """Whether its present files have been analysed just once, so that what they show is news."""
     query = select(func.count()).where(
@@ -76,3 +85,23 @@ def count_after(tx: Transaction, moment: datetime) -> int:
     """How many surveys acquired later than this have a result against the present baseline."""
     later = _current_runs(tx).where(SurveyRow.acquired_at > moment).subquery()
     return tx.session.scalar(select(func.count()).select_from(later)) or 0
+
+
+def forget_scatter(tx: Transaction) -> None:
+    tx.session.connection().execute(delete(ScatterRow).where(ScatterRow.run_id.in_(_current_runs(tx))))
+
+
+def save_scatter(tx: Transaction, widened: Mapping[int, Mapping[tuple[int, str], float]]) -> None:
+    """For each run, the error bars that the rules used in place of its own, by layer and quantity."""
+    rows = [
+        {
+            "run_id": run_id,
+            "layer": layer,
+            "dv_scatter_pct": bars.get((layer, "velocity")),
+            "d_loss_scatter": bars.get((layer, "q")),
+        }
+        for run_id, bars in widened.items()
+        for layer in {layer for layer, _ in bars}
+    ]
+    if rows:
+        tx.session.connection().execute(insert(ScatterRow), rows)

@@ -10,7 +10,7 @@ from monitor.site import Site
 from monitor.store import alerts, baselines, exports, heartbeats, outbox, surveys
 from monitor.store.columns import now
 from monitor.store.database import Transaction
-from monitor.store.tables import AlertRow, DaemonRow, DeliveryRow, SurveyRow
+from monitor.store.tables import AlertRow, DaemonRow, DeliveryRow, RunRow, SurveyRow
 
 OVERDUE_AFTER = timedelta(minutes=15)
 """A mail server's restart is no fault of ours. Beyond this, somebody is not being told."""
@@ -24,6 +24,8 @@ class Status:
     baseline_fault: str | None
     latest: SurveyRow | None
     """The most recently acquired survey that has a result."""
+    run: RunRow | None
+    """The one that gave that result."""
     results: list[exports.Record]
     alerts: list[AlertRow]
     """Those not yet resolved."""
@@ -71,6 +73,7 @@ def read_status(tx: Transaction, site: Site, dead: Collection[str] = ()) -> Stat
         baseline=[member["survey"] for member in baseline.members] if baseline else [],
         baseline_fault=tx.site.baseline_fault,
         latest=latest,
+        run=tx.session.get(RunRow, latest.run_id) if latest else None,
         results=list(exports.estimates(tx, site, survey_id=latest.id)) if latest else [],
         alerts=alerts.list_alerts(tx, unresolved=True),
         counts=surveys.count_by_state(tx),

@@ -68,6 +68,15 @@ def latest_arrivals(tx: Transaction, count: int) -> list[SurveyRow]:
     return list(tx.session.scalars(query.order_by(SurveyRow.input_id.desc()).limit(count)))
 
 
+def recent_times(tx: Transaction, count: int) -> list[tuple[datetime, datetime]]:
+    """When the last surveys to arrive with a result were acquired, and when they arrived."""
+    query = select(SurveyRow.acquired_at, SurveyRow.first_seen_at).where(
+        SurveyRow.site_id == tx.site_id, SurveyRow.run_id.is_not(None)
+    )
+    rows = tx.session.execute(query.order_by(SurveyRow.input_id.desc()).limit(count))
+    return [(acquired_at, seen_at) for acquired_at, seen_at in rows if acquired_at]
+
+
 def received_at(tx: Transaction, survey: SurveyRow) -> datetime:
     return tx.session.get_one(InputRow, survey.input_id).received_at
 

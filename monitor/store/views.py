@@ -12,7 +12,7 @@ from monitor.errors import GhostmonError
 from monitor.site import Site
 from monitor.store import baselines, heartbeats
 from monitor.store.database import Transaction
-from monitor.store.exports import is_stale
+from monitor.store.exports import WIDENS_ESTIMATE, is_stale
 from monitor.store.tables import (
     AlertEventRow,
     AlertRow,
@@ -21,6 +21,7 @@ from monitor.store.tables import (
     InputRow,
     LayerRow,
     RunRow,
+    ScatterRow,
     SurveyRow,
 )
 
@@ -123,11 +124,14 @@ def history(tx: Transaction, site: Site, period: Period = ALL_TIME, layer: int |
         select(EstimateRow.run_id, EstimateRow.layer, EstimateRow.method, EstimateRow.reported)
         .add_columns(EstimateRow.reason, *(getattr(EstimateRow, name) for name in _MEASURES))
         .add_columns(LayerRow.name.label("layer_name"), LayerRow.top_m, LayerRow.bottom_m)
+        .add_columns(ScatterRow.dv_scatter_pct, ScatterRow.d_loss_scatter)
+        .select_from(EstimateRow)
         .join(LayerRow, and_(LayerRow.run_id == EstimateRow.run_id, LayerRow.number == EstimateRow.layer))
+        .outerjoin(ScatterRow, WIDENS_ESTIMATE)
         .where(EstimateRow.run_id.in_(standing))
         .where(EstimateRow.reported if layer is None else EstimateRow.layer == layer)
     )
-    numbers = dict.fromkeys((*_MEASURES, "top_m", "bottom_m"), "float")
+    numbers = dict.fromkeys((*_MEASURES, "top_m", "bottom_m", "dv_scatter_pct", "d_loss_scatter"), "float")
     return frame.merge(_frame(tx, estimates, run_id="int64", layer="int64", reported="bool", **numbers))
 
 
@@ -148,15 +152,6 @@ def baseline_names(tx: Transaction) -> list[str]:
 def count_stale(tx: Transaction, site: Site) -> int:
     query = select(func.count()).select_from(SurveyRow).join(RunRow, RunRow.id == SurveyRow.run_id)
     return tx.session.scalar(query.where(SurveyRow.site_id == tx.site_id, is_stale(tx, site))) or 0
-
-
-def recent_times(tx: Transaction, count: int) -> list[datetime]:
-    """When the latest surveys with a result were acquired, the latest first."""
-    query = select(SurveyRow.acquired_at).where(
-        SurveyRow.site_id == tx.site_id, SurveyRow.run_id.is_not(None)
-    )
-    times = tx.session.scalars(query.order_by(SurveyRow.acquired_at.desc()).limit(count))
-    return [moment for moment in times if moment]
 
 
 def runs_of(tx: Transaction, survey: SurveyRow) -> list[RunRow]:

@@ -1,5 +1,8 @@
 from datetime import timedelta
 
+import pytest
+
+from monitor.store import baselines
 from tests.daemon.yard import ThreadPool, eventually
 
 
@@ -66,3 +69,78 @@ def test_surveys_that_came_while_no_daemon_ran_are_not_silence(yard):
     turn_back(yard, 25)
     yard.run()
     assert states(yard) == [("silence", "warning", "open")]
+
+
+@pytest.mark.parametrize(
+    ("days", "quiet_h", "overdue_h"),
+    [
+        ([0, 7, 14, 21], 500, 510),
+        ([0, 0.01, 0.02], 23, 25),
+        ([0, 0.01, 0.02, 30, 30.01, 60, 60.01], 2100, 2200),
+    ],
+    ids=["weekly", "repeat shots", "monthly bursts"],
+)
+def test_silence_alerts_by_default_at_the_site_s_own_cadence(yard, days, quiet_h, overdue_h):
+    for index, number in enumerate(days):
+        yard.drop(f"s{index}", number)
+    yard.run()
+    turn_back(yard, quiet_h)
+    yard.run()
+    assert states(yard) == []
+    turn_back(yard, overdue_h - quiet_h)
+    yard.run()
+    assert states(yard) == [("silence", "warning", "open")]
+    yard.configure("[alerts]\nsilence_h = 0")
+    yard.run()
+    assert states(yard) == [("silence", "warning", "resolved")]
+
+
+def misdated(yard):
+    return [row for row in yard.table("alerts") if row["code"] == "misdated"]
+
+
+def test_surveys_from_a_reset_clock_alert_and_their_change_is_told(any_yard):
+    any_yard.configure('[[alerts.channels]]\nname = "ops"\nurl_env = "GHOSTMON_TEST_UNSET"')
+    any_yard.drop_series([0, 0, 0])
+    any_yard.run()
+    for index, dv in enumerate([0, 0, -0.3, -5]):
+        any_yard.drop(f"reset{index}", index - 9132, dv=dv)
+        any_yard.run()
+    (alert,) = misdated(any_yard)
+    assert (alert["state"], alert["severity"]) == ("open", "critical")
+    first, grown, critical = (m.body for m in any_yard.messages() if "data alert" in m.title)
+    assert "reset0 is dated 2000-01-01 06:00 UTC by its headers, which is before the baseline" in first
+    assert "down 0.30%" in grown and "down 5.00%" in critical
+    for number, state in ((3, "open"), (4, "resolved")):
+        any_yard.drop(f"s{number:02}", number)
+        any_yard.run()
+        assert [row["state"] for row in misdated(any_yard)] == [state]
+
+
+@pytest.mark.parametrize(
+    ("name", "number", "said"),
+    [
+        ("2025-03-01", 3, "but 2025-03-01 by its name"),
+        ("later", 40_000, "in the future"),
+        ("2025-01-03", 3, None),
+    ],
+)
+def test_a_time_that_its_name_or_our_clock_contradicts_alerts_until_it_is_mended(yard, name, number, said):
+    yard.drop("base", 0)
+    yard.drop(name, number)
+    yard.run()
+    assert [said in row["message"] for row in misdated(yard)] == [True] * bool(said)
+    if said:
+        yard.drop(name, 59)
+        yard.run()
+        assert states(yard) == [("misdated", "warning", "resolved")]
+
+
+def test_surveys_that_were_there_before_a_later_baseline_was_chosen_are_not_misdated(yard):
+    yard.drop_series([0, 0, 0])
+    yard.run()
+    with yard.store.writing() as tx:
+        baselines.choose(tx, ["s02"], "ines")
+    yard.run()
+    assert states(yard) == []
+    assert [row["reason"] for row in yard.table("surveys")] == [None] * 3

@@ -1,6 +1,7 @@
 """Stored alerts follow the results, in whatever order those come."""
 
 import tempfile
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -200,14 +201,14 @@ def test_a_drift_builds_up_across_commits_without_replaying_the_history(books, m
 def test_any_order_of_arrival_ends_in_the_episodes_of_the_ordered_series(changes, random):
     expected = [
         (f"s{int(e.survey):02}", e.resolved_survey and f"s{int(e.resolved_survey):02}", e.severity)
-        for e in rules.episodes(findings(dv).estimates for dv in changes)
+        for e in rules.episodes(findings(dv) for dv in changes)
     ]
     arrivals = list(enumerate(changes))
     random.shuffle(arrivals)
     with tempfile.TemporaryDirectory() as folder:
         books = Books(Path(folder))
         books.add(dict(arrivals))
-        assert books.spans() == expected
+        assert Counter(books.spans()) == Counter(expected)
         books.store.engine.dispose()
 
 

@@ -126,7 +126,9 @@ def test_a_thousand_surveys_of_unchanged_rock_raise_no_drift_alert(sd_in_thresho
 def test_doubts_are_episodes_by_code_and_layer():
     moved, misfit = Doubt("moved-source", "the source has moved"), Doubt("poor-fit", "the fit is poor", 2)
     series = [[moved], [moved, misfit], [misfit, replace(misfit, layer=3)], [], [misfit]]
-    found = episodes(Findings((Layer(2, "Seal", 0, None),), (), doubts=doubts) for doubts in series)
+    found = episodes(
+        [Findings((Layer(2, "Seal", 0, None),), (), doubts=doubts) for doubts in series], Alerts(blind=False)
+    )
     assert [(e.code, e.layer, e.survey, e.resolved_survey) for e in found] == [
         ("moved-source", None, "0", "3"),
         ("poor-fit", 2, "1", None),
@@ -181,4 +183,4 @@ def test_surveys_that_could_not_show_a_thin_bed_do_not_resolve_it(later):
 
 
 def test_an_interval_alerts_and_resolves_where_its_layer_has_no_value():
-    assert spans([with_bed(None, bed) for bed in (-2, -0.2, -0.2)]) == [("0", "2")]
+    assert spans([with_bed(None, bed) for bed in (-2, -0.2, -0.2)], blind=False) == [("0", "2")]

@@ -93,6 +93,8 @@ class StandIn:
             dv_pct, d_loss = change if layer.number == 3 else (0.0, 0.0)
             values = {"velocity_m_s": VELOCITY_M_S * (1 + dv_pct / 100), "q": 80.0, "dv_pct": dv_pct}
             values |= {"dv_sd_pct": script.get("sd", 0.02), "d_loss": d_loss, "d_loss_sd": 0.2}
+            if layer.number in script.get("unseen", ()):
+                values = {"reason": "its receivers are dead"}
             estimates += [Estimate(layer.number, "match", True, **values), Estimate(layer.number, "direct")]
         gather = survey.gathers[0]
         image = Image.thinned(gather.depth_m, gather.times_s, gather.samples, clip=128)
@@ -105,7 +107,7 @@ class StandIn:
             plots=(
                 Plot("gather", "Gather", "Traces", "", "Depth (m)", "Time (s)", image=image, curves=curves),
             ),
-            notes=("a long note " * 10_000,) if script.get("bulky") else (),
+            notes=("a long note " * 10_000,) if script.get("bulky") else script.get("notes", ()),
             nrms_pct=3.0,
             misfit_pct=1.5,
             profile=(

@@ -142,3 +142,12 @@ def test_a_baseline_alone_is_no_evidence_that_all_is_well(yard):
     keep_alive(yard)
     assert verdict(yard, 0).level == "waiting"
     assert "no survey has followed it" in verdict(yard, 0).headline
+
+
+def test_a_layer_that_detects_only_large_changes_is_not_all_well(yard):
+    yard.configure("[alerts]\nblind = false")
+    yard.drop_series([0, 0], sd=0.5)
+    yard.run()
+    keep_alive(yard)
+    said = words(verdict(yard, 1))
+    assert "All is well" not in said and "detected only from 2% in Cap (layer 1)" in said

@@ -40,7 +40,6 @@ def test_views_agree_with_the_export_and_keep_to_their_site(any_yard, tmp_path):
     assert list(read(any_yard, views.surveys, site, second).survey) == ["s01"]
     assert [alert.survey for alert in read(any_yard, views.alerts_during)] == ["s01"]
     assert read(any_yard, views.layer_names) == {1: "Cap", 2: "Seal", 3: "Store"}
-    assert read(any_yard, views.recent_times, 2) == [day(2), day(1)]
     assert read(any_yard, views.revision) == read(any_yard, views.revision)
 
     any_yard.configure("[analysis]\nreference_frequency_hz = 30")

@@ -89,7 +89,7 @@ def section(history: pd.DataFrame, site: Site) -> go.Figure:
     }
 
     for index, quantity in enumerate(QUANTITIES):
-        change, sd = history[quantity.change], history[quantity.change_sd]
+        change, sd = history[quantity.change], history[quantity.scatter].fillna(history[quantity.change_sd])
         shown = change.mask(change.abs() < COLOURED_FROM_SIGMAS * sd, 0.0)
         threshold = site.alerts.threshold(quantity.key)
         colouring = _Colouring(

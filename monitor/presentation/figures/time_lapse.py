@@ -31,8 +31,8 @@ from monitor.store.tables import AlertRow
 BAND_SIGMAS = 2
 CAPTION = (
     "Bands and bars are two standard deviations either way. A survey alerts beyond the detection limit, "
-    "which is the threshold or a multiple of the error bar, whichever is larger. Hollow points are stale. A "
-    "long series is thinned to its highest and lowest points."
+    "which is the threshold or a multiple of the error bar or of the quiet surveys' scatter, whichever is "
+    "largest. Hollow points are stale. A long series is thinned to its highest and lowest points."
 )
 ABSOLUTE_CAPTION = (
     "An absolute value's band includes errors that every survey shares, which cancel in a change."
@@ -113,7 +113,8 @@ def time_lapse(
 
 
 def _limit(rows: pd.DataFrame, quantity: Quantity, thresholds: Thresholds) -> Any:
-    return np.maximum(thresholds.threshold(quantity.key), thresholds.sigmas * rows[quantity.change_sd])
+    sd = rows[quantity.scatter].fillna(rows[quantity.change_sd])
+    return np.maximum(thresholds.threshold(quantity.key), thresholds.sigmas * sd)
 
 
 def _range(rows: pd.DataFrame, scale: _Scale, thresholds: Thresholds) -> dict[str, Any]:
