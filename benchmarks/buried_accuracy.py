@@ -18,9 +18,10 @@ from monitor.errors import InputError
 from monitor.estimates import Findings
 from monitor.gather import Survey
 from monitor.kinds import analyse, build_baseline
+from monitor.kinds.buried_sources import simulation as buried_sources
+from monitor.kinds.imaging import simulation as imaging
+from monitor.kinds.imaging.elastic_plate import Plate
 from monitor.physics.layered import Medium
-from monitor.simulation import buried_sources, imaging
-from monitor.simulation.plate import Plate
 from monitor.site import Site
 
 

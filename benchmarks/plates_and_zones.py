@@ -13,13 +13,16 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.kinds import analyse, build_baseline
-from monitor.simulation import laboratory, surface_wave
-from monitor.simulation.slabs import Recording, Slab
+from monitor.kinds.laboratory import simulation as laboratory
+from monitor.kinds.laboratory.example import example as plates_example
+from monitor.kinds.surface_wave import simulation as surface_wave
+from monitor.kinds.surface_wave.example import example as zones_example
+from monitor.physics.slabs import Recording, Slab
 from monitor.site import Site
 
 
 def plates(rng=None, top=laboratory.SANDSTONE):
-    settings = tomllib.loads(laboratory.example().site_toml)
+    settings = tomllib.loads(plates_example().site_toml)
     sample, noise = laboratory.Sample(top), 0.005
     if rng:
         draw, peak_hz = rng.uniform, rng.uniform(4e5, 1.2e6)
@@ -37,7 +40,7 @@ def plates(rng=None, top=laboratory.SANDSTONE):
 
 
 def zones(rng=None):
-    settings, blocks, noise = tomllib.loads(surface_wave.example().site_toml), surface_wave.Blocks(), 0.01
+    settings, blocks, noise = tomllib.loads(zones_example().site_toml), surface_wave.Blocks(), 0.01
     if rng:
         draw, width_m = rng.uniform, rng.uniform(60, 100)
         outer_m_s = draw(220, 400, 2)

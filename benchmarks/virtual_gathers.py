@@ -16,10 +16,10 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 from monitor.gather import Floats
-from monitor.physics.interferometry import Band, virtual_gathers
+from monitor.physics.interferometry import FrequencyBins, virtual_gathers
 
 N_SOURCES, N_RECEIVERS, N_SAMPLES, N_LAGS, DT_S = 225, 201, 1000, 500, 0.004
-WHOLE_BAND = Band.covering(0, 0.5 / DT_S, (N_SAMPLES + N_LAGS) * DT_S, DT_S)
+WHOLE_BAND = FrequencyBins.covering(0, 0.5 / DT_S, (N_SAMPLES + N_LAGS) * DT_S, DT_S)
 MIDDLE, EVERY = np.array([N_RECEIVERS // 2]), np.arange(N_RECEIVERS)
 REQUIRED_RATIO = 5
 

@@ -23,13 +23,15 @@ app = typer.Typer()
 _MARK = "# Simulated by `ghostmon demo`.\n"
 _ARRIVAL_INTERVAL_S = 15.0
 
+# Found by path, since importing the kinds would slow the start of every command.
+_EXAMPLES = sorted(
+    p.parent.name.replace("_", "-") for p in Path(__file__).parents[1].glob("kinds/*/example.py")
+)
 
-class ExampleName(StrEnum):
-    BOREHOLE = "borehole"
-    LABORATORY = "laboratory"
-    SURFACE_WAVE = "surface-wave"
-    BURIED_SOURCES = "buried-sources"
-    IMAGING = "imaging"
+if TYPE_CHECKING:
+    ExampleName = str
+else:
+    ExampleName = StrEnum("ExampleName", {name: name for name in _EXAMPLES})
 
 
 @app.command()
@@ -37,15 +39,14 @@ def demo(
     folder: Annotated[
         Path | None, typer.Argument(metavar="[DIR]", help="Where to put the site. By default, demo-EXAMPLE.")
     ] = None,
-    example: Annotated[ExampleName, typer.Option(help="The kind of survey.")] = ExampleName.BOREHOLE,
+    example: Annotated[ExampleName, typer.Option(help="The kind of survey.")] = "borehole",
     no_serve: Annotated[bool, typer.Option("--no-serve", help="Stop after printing the result.")] = False,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The dashboard's port.")] = 8501,
 ) -> None:
     """Simulate a site, process it, print the result, and serve the dashboard while more surveys arrive."""
     from monitor.cli.status import make_console, print_status
 
-    module = "kinds.borehole.example" if example is ExampleName.BOREHOLE else f"simulation.{example}"
-    chosen: Example = import_module(f"monitor.{module}".replace("-", "_")).example()
+    chosen: Example = import_module(f"monitor.kinds.{example.replace('-', '_')}.example").example()
     folder, console = folder or Path(f"demo-{example}"), make_console()
     _lay_out(folder, chosen)
     console.print(chosen.story, end="\n\n")

@@ -26,9 +26,8 @@ def draft_from(path: Path) -> Draft:
         to_settle=[f"{path.name}: {problem}" for problem in inspection.problems],
     )
     if inspection.record.dt_s.max() < _ULTRASONIC_INTERVAL_S:
-        draft.to_settle.append(
-            'The sampling is ultrasonic. For a sample, set kind = "laboratory" and its layers'
-        )
+        kinds = " or ".join(f'"{name}"' for name, table in Site.kinds().items() if table.ultrasonic)
+        draft.to_settle.append(f"The sampling is ultrasonic. For a sample, set kind = {kinds} and its layers")
     elif inspection.gathers and not any(gather.depth_m.any() for gather in inspection.gathers):
         draft.to_settle.append("Every receiver is on the surface. Set kind, or say where the depths are")
     if inspection.dated is None:

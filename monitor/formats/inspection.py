@@ -13,7 +13,7 @@ from monitor.formats.record import Record, UnsettledError
 from monitor.formats.selection import check_finite
 from monitor.formats.sidecars import settings_by_file
 from monitor.formats.survey import gathers_of, naming
-from monitor.formats.timing import Dated, file_time
+from monitor.formats.timing import FileTime, file_time
 from monitor.gather import Gather
 from monitor.site import Site
 
@@ -24,7 +24,7 @@ class Inspection:
     record: Record
     gathers: list[Gather]
     """Empty where the geometry is unsettled."""
-    dated: Dated | None
+    dated: FileTime | None
     sidecars: tuple[str, ...]
     problems: list[str]
     """What would keep the daemon from using the file, each with the setting that settles it."""

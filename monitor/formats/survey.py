@@ -15,7 +15,7 @@ from monitor.formats.placing import place
 from monitor.formats.record import NotTracesError, Record, UnsettledError
 from monitor.formats.selection import choose_traces, make_gathers
 from monitor.formats.sidecars import FileSettings, settings_by_file
-from monitor.formats.timing import Dated, file_time
+from monitor.formats.timing import FileTime, file_time
 from monitor.gather import Gather, Survey
 from monitor.site import Site
 from monitor.site.input import Reading
@@ -36,7 +36,7 @@ def naming(name: str) -> Iterator[None]:
 
 def gathers_of(name: str, record: Record, reading: Reading, site: Site) -> list[Gather]:
     """Raises `UnsettledError` where a setting is needed."""
-    in_wells = site.kind == "borehole"
+    in_wells = site.traits.in_wells
     with np.errstate(all="ignore"):
         chosen = choose_traces(record, reading, site.acquisition.sensor)
         placed = place(name, record, chosen, reading, in_wells)
@@ -82,7 +82,7 @@ def _join_stations(files: list[_File]) -> list[_File]:
     return [_File(f"{name} and {len(parts) - 1} more", record, settings), *rest]
 
 
-def _require_one_visit(survey: str, shots: list[tuple[Dated, Gather]]) -> None:
+def _require_one_visit(survey: str, shots: list[tuple[FileTime, Gather]]) -> None:
     """A folder of several surveys, such as one that old files were tidied into, must not pass for one."""
     firsts: dict[object, tuple[datetime, str]] = {}
     for dated, gather in sorted(shots, key=lambda shot: shot[0].moment):
@@ -107,8 +107,8 @@ def read_survey(
     `modified_at` is the survey's time if nothing else gives one.
     """
     gathers: list[Gather] = []
-    times: list[Dated] = []
-    dated_shots: list[tuple[Dated, Gather]] = []
+    times: list[FileTime] = []
+    dated_shots: list[tuple[FileTime, Gather]] = []
     doubts: list[InputError] = []
     notes: list[str] = []
     for file, record, settings in _join_stations(_read_files(name, files, site)):
@@ -122,7 +122,7 @@ def read_survey(
             except UnsettledError as error:
                 doubts.append(InputError(f"{file}: {error}"))
         notes += (f"{file}: {note}" for note in record.account.notes)
-    if site.kind == "borehole":
+    if site.traits.in_wells:
         _require_one_visit(name, dated_shots)
     if times:
         return Survey(name, min(times).moment, tuple(gathers), min(times).source, tuple(notes))

@@ -16,14 +16,14 @@ ORDER_ADVICE = advice('date_order = "day-first" or "month-first"')
 _SOURCES: tuple[TimeSource, ...] = ("headers", "sidecar", "name")
 
 
-class Dated(NamedTuple):
+class FileTime(NamedTuple):
     rank: int
     """Lower for a more trusted source, so that the least of several is the survey's time."""
     moment: datetime
     source: TimeSource
 
 
-def file_time(name: str, record: Record, settings: FileSettings) -> Dated | None:
+def file_time(name: str, record: Record, settings: FileSettings) -> FileTime | None:
     """None if nothing states a time. Raises `UnsettledError` if only an ambiguous date does."""
     reading = settings.reading
     problem = None if reading.time_from else record.time_problem
@@ -49,7 +49,7 @@ def file_time(name: str, record: Record, settings: FileSettings) -> Dated | None
                     "The time has no zone and is taken as UTC, unless time_zone is set."
                 )
             moment = moment.replace(tzinfo=parse_zone(reading.time_zone or "UTC"))
-        return Dated(-1 if reading.time_from else _SOURCES.index(source), moment.astimezone(UTC), source)
+        return FileTime(-1 if reading.time_from else _SOURCES.index(source), moment.astimezone(UTC), source)
     if reading.time_from and not problem:
         problem = f'time_from is "{reading.time_from}", but no {reading.time_from} gives its time'
     if problem:

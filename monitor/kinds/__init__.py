@@ -1,7 +1,7 @@
 """One chain for each kind of survey: gathers in, estimates out.
 
-A chain is a pure function of gathers, settings and baseline. It is a module named for its kind, with the
-two functions of `Chain`.
+A chain is a pure function of gathers, settings and baseline. It is a folder named for its kind, whose
+`__init__.py` has the two functions of `Chain`. A kind imports `physics` and `shared`, and never another kind.
 """
 
 from collections.abc import Sequence

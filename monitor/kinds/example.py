@@ -8,7 +8,7 @@ from monitor.gather import Survey
 
 @dataclass(frozen=True)
 class Example:
-    """A site and its surveys. Each module that simulates one has a function `example()` that returns it."""
+    """A site and its surveys. Each kind's `example.py` has a function `example()` that returns one."""
 
     story: str
     """A few sentences on what is simulated and what the results should show."""

@@ -20,7 +20,7 @@ _STRONG_SD = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class AlignedTraces:
     """Traces shifted by whole samples, so that every direct arrival peaks `reach_s` after the first."""
 
     samples: Floats
@@ -31,21 +31,21 @@ class Record:
     offset_m: Floats
 
     @classmethod
-    def aligned(cls, pulses: Pulses, offset_m: Floats, reach_s: float) -> "Record":
+    def aligned(cls, pulses: Pulses, offset_m: Floats, reach_s: float) -> "AlignedTraces":
         lead, n_samples = round(reach_s / pulses.dt_s), pulses.samples.shape[1]
         starts = np.round(pulses.arrival_s / pulses.dt_s).astype(int)
         padded = np.pad(pulses.samples, ((0, 0), (lead, n_samples)))
         samples = np.take_along_axis(padded, starts[:, None] + np.arange(n_samples), axis=1)
         return cls(samples, pulses, max(lead, 1) * pulses.dt_s, offset_m)
 
-    def until(self, delay_s: float) -> "Record":
+    def until(self, delay_s: float) -> "AlignedTraces":
         """Cut after the window of an arrival with this delay."""
         return replace(self, samples=self.samples[:, : int((delay_s + 2 * self.reach_s) / self.dt_s) + 2])
 
-    def thinned(self, count: int) -> "Record":
+    def thinned(self, count: int) -> "AlignedTraces":
         """This many traces, spread from the first to the last."""
         kept = np.unique(np.linspace(0, len(self.samples) - 1, count).round().astype(int))
-        return Record(self.samples[kept], self.pulses.select(kept), self.reach_s, self.offset_m[kept])
+        return AlignedTraces(self.samples[kept], self.pulses.select(kept), self.reach_s, self.offset_m[kept])
 
     def window(self, delay_s: Floats | float) -> Floats:
         flat_s = _FLAT_SHARE * self.reach_s
@@ -129,6 +129,6 @@ class Record:
         return self.moments(self.power)[0]
 
 
-def strong_band(mean_hz: float, sd_hz: float) -> tuple[float, float]:
+def fitting_range_hz(mean_hz: float, sd_hz: float) -> tuple[float, float]:
     """The band that holds most of a spectrum with these moments."""
     return max(mean_hz - _STRONG_SD * sd_hz, mean_hz / 4), mean_hz + _STRONG_SD * sd_hz

@@ -33,7 +33,7 @@ _MAX_BOOST = 1e4
 
 
 @dataclass(frozen=True)
-class Band:
+class FrequencyBins:
     """The frequencies n / period_s for n from `first` to `last`, which serve records of any sampling."""
 
     period_s: float
@@ -92,18 +92,22 @@ def cross_spectra(panels: Iterable[tuple[float, Complexes]], masters: NDArray[An
 
 
 def virtual_gathers(
-    panels: Iterable[tuple[float, Complexes]], band: Band, masters: NDArray[Any], dt_s: float, n_lags: int
+    panels: Iterable[tuple[float, Complexes]],
+    bins: FrequencyBins,
+    masters: NDArray[Any],
+    dt_s: float,
+    n_lags: int,
 ) -> Iterator[Floats]:
     """For each master receiver in turn, the causal part of its gather, by (receiver, lag).
 
-    >>> band = Band.covering(0.0, 0.5, duration_s=6.0, dt_s=1.0)
-    >>> panel = band.spectrum(np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 2.0]]), dt_s=1.0)
-    >>> abs(next(virtual_gathers([(1.0, panel)], band, np.array([0]), 1.0, n_lags=3))).round(4).tolist()
+    >>> bins = FrequencyBins.covering(0.0, 0.5, duration_s=6.0, dt_s=1.0)
+    >>> panel = bins.spectrum(np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 2.0]]), dt_s=1.0)
+    >>> abs(next(virtual_gathers([(1.0, panel)], bins, np.array([0]), 1.0, n_lags=3))).round(4).tolist()
     [[1.0, 0.0, 0.0], [0.0, 0.0, 2.0]]
     """
     total = cross_spectra(panels, masters)
     for master in range(len(masters)):
-        yield band.traces(total[:, master].T, round(band.period_s / dt_s))[:, :n_lags].copy()
+        yield bins.traces(total[:, master].T, round(bins.period_s / dt_s))[:, :n_lags].copy()
 
 
 def source_weights(along_m: Floats) -> Floats:
@@ -113,7 +117,7 @@ def source_weights(along_m: Floats) -> Floats:
     return np.asarray((stretch_m * end_taper(places_m, _SOURCE_TAPER) / repeats)[which])
 
 
-def deconvolve(spectrum: Complexes, band: Band) -> Complexes:
+def deconvolve(spectrum: Complexes, bins: FrequencyBins) -> Complexes:
     """Shape a panel so that the wavelet around zero lag in its autocorrelations becomes that of `band_taper`.
 
     This is the deconvolution of Draganov et al. (2007, section 3), shared between the two traces of each
@@ -121,15 +125,15 @@ def deconvolve(spectrum: Complexes, band: Band) -> Complexes:
     """
     power = np.mean(np.abs(spectrum.astype(complex)) ** 2, axis=0)
     # A Gaussian window on the lags, three deviations long, is a Gaussian blur of the spectrum.
-    blur_steps = 3 * band.centre_hz * band.period_s / (2 * np.pi * WAVELET_PERIODS)
+    blur_steps = 3 * bins.centre_hz * bins.period_s / (2 * np.pi * WAVELET_PERIODS)
     wavelet = np.ones(len(power))
     for _ in range(_DECONVOLUTION_PASSES):
         wavelet *= ndimage.gaussian_filter1d(power / wavelet, blur_steps)
     wavelet = np.maximum(wavelet, wavelet.max() / _MAX_BOOST)
-    return np.asarray(spectrum * np.sqrt(band_taper(band) / wavelet), np.complex64)
+    return np.asarray(spectrum * np.sqrt(band_taper(bins) / wavelet), np.complex64)
 
 
-def band_taper(band: Band) -> Floats:
+def band_taper(bins: FrequencyBins) -> Floats:
     """The spectrum that deconvolved correlations are given: a Hann window, whose wavelet hardly rings."""
-    middle = (band.first + band.last) / 2
-    return ramp(np.abs(np.arange(band.first, band.last + 1) - middle), middle - band.first + 1, 0.0)
+    middle = (bins.first + bins.last) / 2
+    return ramp(np.abs(np.arange(bins.first, bins.last + 1) - middle), middle - bins.first + 1, 0.0)

@@ -24,7 +24,7 @@ _QUIET_SHARE, _QUIET_LEVEL = 0.2, 0.668
 
 
 @dataclass(frozen=True)
-class Band:
+class Passband:
     """A zero-phase filter. It is flat between its corners, or else a bell that has fallen to half at them.
 
     A sharp flank rings where it cuts through a strong spectrum. A bell keeps close events apart.
@@ -54,7 +54,7 @@ class Pulses:
 
     samples: Floats
     dt_s: float
-    band: Band
+    band: Passband
     t0_s: Floats
     arrival_s: Floats
     """When that envelope peaks, after the first sample."""
@@ -89,7 +89,9 @@ def _without_drift(samples: Floats) -> Floats:
     )
 
 
-def find_pulses(samples: Floats, dt_s: float, t0_s: Floats, band: Band) -> tuple[Pulses, NDArray[np.str_]]:
+def find_pulses(
+    samples: Floats, dt_s: float, t0_s: Floats, band: Passband
+) -> tuple[Pulses, NDArray[np.str_]]:
     """Filter, decimate and normalise traces. Also gives each one's fault: dead, clipped, noisy or ''."""
     step = max(int(1 / (_SAMPLES_PER_SHORTEST_PERIOD * band.high_hz * dt_s)), 1)
     filtered = band_pass(_without_drift(samples), dt_s, *band.shape)[:, ::step]

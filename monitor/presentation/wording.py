@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import TypeGuard
 
+from monitor.site import Site
 from monitor.site.alerts import Change
-from monitor.site.model import Kind
 from monitor.store.views import Period
 
 MISSING = "–"
@@ -101,9 +101,9 @@ def length_unit(deepest_m: float) -> tuple[str, float]:
     return ("mm", 1e3) if 0 < deepest_m < 1 else ("m", 1.0)
 
 
-def position_name(kind: Kind) -> str:
-    """What a layer's top and bottom measure. A surface wave crosses layers that lie side by side."""
-    return "Distance" if kind == "surface-wave" else "Depth"
+def position_name(kind: str) -> str:
+    """What a layer's top and bottom measure."""
+    return Site.kinds()[kind].position_name
 
 
 def time_unit(longest_s: float) -> tuple[str, float]:

@@ -2,9 +2,9 @@
 
 from pydantic import PositiveInt
 
-from monitor.site.section import Section
+from monitor.site.kind import RoughlyKnownGround
 
 
-class BuriedSources(Section):
+class BuriedSources(RoughlyKnownGround):
     virtual_sources: PositiveInt = 5
     """How many virtual shot gathers are exported for each survey, evenly spread along the line."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.gather import Floats
-from monitor.site.input import Reading, Station
+from monitor.site.input import DeviationStation, Reading
 
 
 def below_ground(measured_m: Floats, reading: Reading) -> Floats:
@@ -14,7 +14,7 @@ def below_ground(measured_m: Floats, reading: Reading) -> Floats:
     return vertical_m - (reading.depth_reference_m or 0.0)
 
 
-def along_well(stations: Sequence[Station], measured_m: Floats) -> Floats:
+def along_well(stations: Sequence[DeviationStation], measured_m: Floats) -> Floats:
     """(east, north, depth) from the wellhead, by minimum curvature: a circular arc between stations.
 
     The well starts vertical, unless a station at zero says otherwise, and runs on straight at its end.

@@ -2,10 +2,10 @@
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from monitor.site.section import Section
+from monitor.site.kind import RoughlyKnownGround
 
 
-class Imaging(Section):
+class Imaging(RoughlyKnownGround):
     shear_files: str | None = None
     """A pattern, such as `*-s.sgy`, for the names of the files that hold the panels of S sources."""
     first_shear_shot: PositiveInt | None = None

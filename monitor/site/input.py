@@ -86,7 +86,7 @@ class Tie(Section):
         return self
 
 
-class Station(Section):
+class DeviationStation(Section):
     """A row of a deviation survey. Inclination is from the vertical, azimuth clockwise from the y axis."""
 
     measured_depth_m: float = Field(ge=0)
@@ -113,7 +113,7 @@ class Reading(Section):
     depth_reference_m: float | None = None
     receivers: tuple[Annotated[Place, _shorthand("depth_m")], ...] = ()
     channel_map: tuple[Tie, ...] = ()
-    deviation: tuple[Station, ...] = ()
+    deviation: tuple[DeviationStation, ...] = ()
     wellhead_m: tuple[float, float] | None = None
     source_m: tuple[float, float, float] | None = None
     sources: tuple[Place, ...] = ()
@@ -152,7 +152,7 @@ class Reading(Section):
 
     @field_validator("deviation")
     @classmethod
-    def _stations_descend(cls, stations: tuple[Station, ...]) -> tuple[Station, ...]:
+    def _stations_descend(cls, stations: tuple[DeviationStation, ...]) -> tuple[DeviationStation, ...]:
         stations = tuple(sorted(stations, key=lambda station: station.measured_depth_m))
         for upper, lower in pairwise(stations):
             if upper.measured_depth_m == lower.measured_depth_m:

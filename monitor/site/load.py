@@ -66,7 +66,7 @@ def _layers(data: bytes, name: str, site: Site) -> list[dict[str, Any]]:
         tops_m = below_ground(np.array([row.pop("measured_m") for row in rows]), site.input)
         for row, top_m in zip(rows, tops_m.tolist(), strict=True):
             row["top_m"] = max(0.0, round(top_m, 4))
-    for row in rows[:-1] if site.kind == "laboratory" else rows:
+    for row in rows[:-1] if site.traits.has_bottom else rows:
         row.pop("bottom_m", None)
     # A list of formation tops seldom starts at the surface.
     return rows if rows[0]["top_m"] <= 0 else [{"top_m": 0.0}, *rows]

@@ -1,9 +1,9 @@
 """The whole of `site.toml`."""
 
 from itertools import pairwise
-from typing import Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from monitor.errors import SettingsError
 from monitor.site.alerts import Alerts
@@ -13,24 +13,25 @@ from monitor.site.daemon import Daemon, Database
 from monitor.site.dashboard import Dashboard
 from monitor.site.imaging import Imaging
 from monitor.site.input import Input
+from monitor.site.kind import Borehole, KindTable
 from monitor.site.laboratory import Laboratory
 from monitor.site.layers import DeclaredLayer, WellLog
 from monitor.site.section import Section
 from monitor.site.surface_wave import SurfaceWave
-
-Kind = Literal["borehole", "laboratory", "surface-wave", "buried-sources", "imaging"]
+from monitor.site.validation import plain
 
 
 class Site(Section):
     """A site's settings, with the tables that they name already read in, so that no file is needed later."""
 
     name: str = Field(min_length=1)
-    kind: Kind = "borehole"
+    kind: str = "borehole"
     acquisition: Acquisition = Acquisition()
     analysis: Analysis = Analysis()
     layers: tuple[DeclaredLayer, ...] = ()
     well_log: WellLog | None = None
     input: Input = Input()
+    borehole: Borehole = Borehole()
     laboratory: Laboratory = Laboratory()
     surface_wave: SurfaceWave = SurfaceWave()
     buried_sources: BuriedSources = BuriedSources()
@@ -39,6 +40,23 @@ class Site(Section):
     daemon: Daemon = Daemon()
     database: Database = Database()
     dashboard: Dashboard = Dashboard()
+
+    @classmethod
+    def kinds(cls) -> dict[str, type[KindTable]]:
+        """Each kind of survey, by the name of its table."""
+        tables = {name: field.default for name, field in cls.model_fields.items()}
+        return {name.replace("_", "-"): type(t) for name, t in tables.items() if isinstance(t, KindTable)}
+
+    @property
+    def traits(self) -> type[KindTable]:
+        return self.kinds()[self.kind]
+
+    @field_validator("kind")
+    @classmethod
+    def _kind_exists(cls, name: str) -> str:
+        if (kind := plain(name).replace("_", "-")) not in cls.kinds():
+            raise ValueError(f"Input should be one of {', '.join(map(repr, cls.kinds()))}")
+        return kind
 
     @model_validator(mode="after")
     def _layers_stack_up(self) -> Self:
@@ -54,7 +72,7 @@ class Site(Section):
                 raise ValueError(f"layers[{number}].bottom_m differs from the next layer's top_m. Remove it")
         if self.layers and (bottom_m := self.layers[-1].bottom_m) is not None:
             key = f"layers[{len(self.layers)}].bottom_m"
-            if self.kind != "laboratory":
+            if not self.traits.has_bottom:
                 raise ValueError(f"{key}: the last layer has no bottom, unless it is a laboratory sample's")
             if bottom_m <= self.layers[-1].top_m:
                 raise ValueError(f"{key} must be below its top_m")
@@ -62,17 +80,8 @@ class Site(Section):
 
     def require_layers(self, where: str = "site.toml") -> None:
         """Raise `SettingsError` unless the layers that this kind of survey starts from are declared."""
-        layers, velocities = self.layers, [layer.velocity_m_s for layer in self.layers]
-        match self.kind:
-            case "laboratory" if len(layers) != 2 or None in (layers[1].bottom_m, velocities[1]):
-                needed = "two [[layers]], the second with its bottom_m and a rough velocity_m_s"
-            case "surface-wave" if len(layers) != 3:
-                needed = "three [[layers]], each with its distance along the line as its top_m"
-            case "buried-sources" | "imaging" if not layers or None in (velocities[:-1] or velocities):
-                needed = "[[layers]], each with a rough velocity_m_s"
-            case _:
-                return
-        raise SettingsError(f'{where}: kind = "{self.kind}" needs {needed}')
+        if needed := self.traits.lacking(self.layers):
+            raise SettingsError(f'{where}: kind = "{self.kind}" needs {needed}')
 
     def analysis_settings(self) -> dict[str, Any]:
         """The settings on which results depend, as JSON. When they change, results are stale.

@@ -37,7 +37,8 @@ def _fields(model: type[BaseModel]) -> dict[str, Any]:
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
-def _plain(word: str) -> str:
+def plain(word: str) -> str:
+    """A key or a choice, without its letter case, spaces and hyphens."""
     return re.sub(r"[\s_-]+", "_", word.strip().lower())
 
 
@@ -47,7 +48,7 @@ def respell(value: Any, annotation: Any) -> Any:
         return [respell(item, annotation) for item in value]
     if isinstance(value, str):
         choices = (c for part in _parts(annotation) if get_origin(part) is Literal for c in get_args(part))
-        return next((c for c in choices if isinstance(c, str) and _plain(c) == _plain(value)), value)
+        return next((c for c in choices if isinstance(c, str) and plain(c) == plain(value)), value)
     if not isinstance(value, dict):
         return value
     if mapping := next((part for part in _parts(annotation) if get_origin(part) is dict), None):
@@ -58,8 +59,8 @@ def respell(value: Any, annotation: Any) -> Any:
     spelt: dict[str, Any] = {}
     for key, item in value.items():
         # A second spelling of one key stays as it is, and so is reported rather than lost.
-        known = _plain(key) in fields and _plain(key) not in value and _plain(key) not in spelt
-        name = _plain(key) if known else key
+        known = plain(key) in fields and plain(key) not in value and plain(key) not in spelt
+        name = plain(key) if known else key
         spelt[name] = respell(item, fields.get(name))
     return spelt
 
@@ -94,7 +95,7 @@ def _describe(model: type[BaseModel], mistake: Mapping[str, Any]) -> str:
 
 
 def _suggestion(root: type[BaseModel], path: list[Any]) -> str:
-    model, key = root, _plain(str(path[-1]))
+    model, key = root, plain(str(path[-1]))
     for part in path[:-1]:
         model = _model_in(_fields(model).get(part)) or model
     here = list(_fields(model))

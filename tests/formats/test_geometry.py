@@ -3,7 +3,7 @@ import pytest
 
 from monitor.errors import InputError
 from monitor.site.deviation import along_well
-from monitor.site.input import Station
+from monitor.site.input import DeviationStation
 from tests.formats.files import (
     CHANNEL,
     CODE,
@@ -240,7 +240,9 @@ def test_a_fibre_that_goes_down_and_back_up_keeps_both_legs(tmp_path):
 def test_a_deviation_survey_follows_the_circle_of_its_build_section():
     radius_m = 300
     stations = [
-        Station(measured_depth_m=100 + radius_m * np.radians(angle), inclination_deg=angle, azimuth_deg=90)
+        DeviationStation(
+            measured_depth_m=100 + radius_m * np.radians(angle), inclination_deg=angle, azimuth_deg=90
+        )
         for angle in (0, 30, 90)
     ]
     angles = np.linspace(0, np.pi / 2, 7)

@@ -6,7 +6,8 @@ from typer.testing import CliRunner
 from monitor.cli import app
 from monitor.daemon import run_sites
 from monitor.formats import write_segy
-from monitor.simulation import laboratory, surface_wave
+from monitor.kinds.laboratory import example as laboratory
+from monitor.kinds.surface_wave import example as surface_wave
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,57 @@
+"""The experiment of Draganov et al. (2015): surface waves on PVC welded to grooved aluminium."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+
+import numpy as np
+
+from monitor.gather import Floats, Gather, Survey
+from monitor.physics.slabs import Recording, Slab, along, with_noise
+
+PVC = Slab(0.067, 990.0, 1360.0, q=12.35)
+ALUMINIUM = Slab(0.0305, 2900.0, 2700.0, q=150_000.0)
+# The groove is a step in density alone: it reflects -0.4 at every frequency and loses nothing.
+BEYOND_GROOVE = replace(ALUMINIUM, thickness_m=0.143, density_kg_m3=2700.0 * 0.6 / 1.4)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Zones side by side from x = 0, between two walls, with a source in the first and one in the last."""
+
+    zones: tuple[Slab, ...] = (PVC, ALUMINIUM, BEYOND_GROOVE)
+    recording: Recording = Recording(300e3, 200e3, dt_s=50e-9, n_samples=2600, delay_s=5e-6)  # noqa: RUF009
+    sources_m: tuple[float, float] = (0.022, 0.1405)
+    first_receiver_m: float = 0.0354
+    spacing_m: float = 0.000508
+    n_receivers: int = 176
+    wall: float = 0.5
+
+    @property
+    def receivers_m(self) -> Floats:
+        return self.first_receiver_m + self.spacing_m * np.arange(self.n_receivers)
+
+
+@lru_cache(maxsize=4)
+def _traces(blocks: Blocks) -> tuple[Floats, Floats]:
+    length_m = sum(zone.thickness_m for zone in blocks.zones)
+    first_m, second_m = blocks.sources_m
+    mirrored_m = length_m - blocks.receivers_m[::-1]
+    return (
+        along(blocks.zones, first_m, blocks.receivers_m, blocks.recording, blocks.wall),
+        along(blocks.zones[::-1], length_m - second_m, mirrored_m, blocks.recording, blocks.wall)[::-1],
+    )
+
+
+def simulate(blocks: Blocks, day: int, noise: float = 0.01) -> Survey:
+    """A survey of one gather for each source. The day seeds the noise."""
+    rng = np.random.default_rng(day)
+    receivers_m = np.outer(blocks.receivers_m, (1.0, 0.0, 0.0))
+    gathers = tuple(
+        Gather(
+            with_noise(samples, noise, rng), blocks.recording.dt_s, receivers_m, (x_m, 0.0, 0.0), shot=shot
+        )
+        for shot, (samples, x_m) in enumerate(zip(_traces(blocks), blocks.sources_m, strict=True), start=1)
+    )
+    acquired_at = datetime(2026, 1, 5, 10, tzinfo=UTC) + timedelta(days=day)
+    return Survey(f"{acquired_at:%Y-%m-%d}", acquired_at, gathers)

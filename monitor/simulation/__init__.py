@@ -1,1 +1,0 @@
-"""Simulated sites, for the demo, the tests and the benchmarks."""
