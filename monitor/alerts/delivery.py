@@ -1,70 +1,84 @@
-"""Sends the outbox through Apprise, at least once. A channel's URL is a secret, and is never shown."""
+"""Sends the outbox, at least once."""
 
 import logging
-import os
 import threading
+from collections import Counter
+from datetime import timedelta
+from pathlib import Path
 
-from monitor.site import Site
+from monitor.alerts.sending import SEND_TIMEOUT_S, Attempt, Message, send
+from monitor.errors import SettingsError
+from monitor.site import Site, load_site
 from monitor.site.alerts import Channel
 from monitor.store import outbox
+from monitor.store.columns import now
 from monitor.store.database import Store
+from monitor.store.tables import DeliveryRow
 
-SEND_TIMEOUT_S = 30.0
-LEASE_S = 3 * SEND_TIMEOUT_S
+LEASE_S = 2 * SEND_TIMEOUT_S
 FIRST_RETRY_S = 2.0
-LONGEST_RETRY_S = 300.0
-"""Retries double up to this, and never stop."""
-
-# These log URLs, with their tokens and passwords: Apprise even at ERROR, for one that it cannot parse.
-_INDISCREET_LOGGERS = ("apprise", "urllib3", "requests", "requests_oauthlib", "oauthlib")
+"""Retries double from this. They never stop while nobody has the message."""
+MOST_UNANSWERED = 3
+"""Each may have arrived, and the same warning for ever teaches people to pass over the next."""
+STRAGGLERS_TRIED_FOR = timedelta(days=1)
+"""Recipients who refuse a message that others have taken."""
+FAILURES_IN_A_PASS = 2
+"""One may be the message's fault. After more, the channel is left alone until the next pass."""
 
 log = logging.getLogger(__name__)
 
 
-def send(channel: Channel, title: str, body: str) -> str | None:
-    """Try once. Returns why it failed, in words that hold nothing of the URL."""
-    import apprise
-
-    for name in _INDISCREET_LOGGERS:
-        logger = logging.getLogger(name)
-        logger.handlers, logger.propagate = [logging.NullHandler()], False
-    url = os.environ.get(channel.url_env)
-    if not url:
-        return f"the environment variable {channel.url_env} is not set"
-    try:
-        notifier = apprise.Apprise()
-        if not notifier.add(url):
-            return f"{channel.url_env} does not hold a URL that Apprise accepts"
-        result = notifier.notify(body=body, title=title, body_format="text", timeout=SEND_TIMEOUT_S)
-    except Exception as error:  # A plug-in's own message may quote the URL.
-        return f"sending raised {type(error).__name__}"
-    return None if result else "the service could not be reached, or refused the message"
-
-
-def deliver_due(store: Store, site: Site, stop: threading.Event | None = None) -> None:
-    """Send every message that is due. A channel that fails is left alone until the next call."""
-    channels = {channel.name: channel for channel in site.alerts.channels}
-    down: set[str] = set()
+def deliver_due(store: Store, folder: Path, site: Site, stop: threading.Event | None = None) -> None:
+    """Send every message that is due."""
+    failures: Counter[str] = Counter()
     with store.reading() as tx:
         if outbox.next_due(tx) is None:
             return
     while not (stop and stop.is_set()):
         with store.writing() as tx:
-            delivery = outbox.next_due(tx, skipping=down)
+            outbox.supersede(tx)
+            delivery = outbox.next_due(tx, [name for name, n in failures.items() if n >= FAILURES_IN_A_PASS])
             if delivery is None:
                 return
-            if delivery.channel not in channels:
-                delivery.state, delivery.last_error = "dropped", "the channel is no longer in site.toml"
-                continue
             outbox.lease(delivery, LEASE_S)
-        error = send(channels[delivery.channel], delivery.title, delivery.body)
-        context = {"site": site.name, "channel": delivery.channel, "attempt": delivery.attempts}
+            incident = f"ghostmon {site.name} alert {outbox.alert_of(tx, delivery)}"
+        message = Message(delivery.title, delivery.body, delivery.tone, incident)
+        try:
+            channel = _channel(folder, site, delivery.channel)
+            attempt = send(folder, channel, message, delivery.reached or ()) if channel else None
+        except SettingsError:
+            attempt = Attempt("site.toml has a mistake, so its channel is not known", delivery.reached or [])
         with store.writing() as tx:
-            if error:
-                down.add(delivery.channel)
-                retry_s = min(FIRST_RETRY_S * 2 ** min(delivery.attempts - 1, 20), LONGEST_RETRY_S)
-                outbox.record_failure(tx, delivery.id, error, retry_s)
-                log.warning("alert not sent", extra=context | {"reason": error, "retry_s": retry_s})
-            else:
-                outbox.record_sent(tx, delivery.id)
-                log.info("alert sent", extra=context | {"title": delivery.title})
+            outcome = _record(outbox.get(tx, delivery.id), attempt)
+        failures[delivery.channel] += outcome.state == "pending"
+        context = {"site": site.name, "channel": outcome.channel, "attempt": outcome.attempts}
+        log.log(
+            logging.INFO if outcome.state == "sent" else logging.WARNING,
+            "alert %s",
+            "not sent" if outcome.state == "pending" else outcome.state,
+            extra=context | {"title": outcome.title, "reason": outcome.last_error},
+        )
+
+
+def _channel(folder: Path, site: Site, name: str) -> Channel | None:
+    """Whoever posted the message may have had newer settings than ours."""
+
+    def find(settings: Site) -> Channel | None:
+        return next((channel for channel in settings.alerts.channels if channel.name == name), None)
+
+    return find(site) or find(load_site(folder))
+
+
+def _record(delivery: DeliveryRow, attempt: Attempt | None) -> DeliveryRow:
+    if attempt is None:
+        delivery.state, delivery.last_error = "dropped", "the channel is no longer in site.toml"
+    elif attempt.error is None:
+        outbox.record_sent(delivery)
+    else:
+        delivery.reached = attempt.reached or None
+        delivery.unanswered += attempt.unanswered
+        outbox.record_failure(delivery, attempt.error, FIRST_RETRY_S * 2 ** min(delivery.attempts - 1, 20))
+        long_enough = attempt.reached and now() - delivery.created_at > STRAGGLERS_TRIED_FOR
+        if long_enough or delivery.unanswered >= MOST_UNANSWERED:
+            delivery.state = "unconfirmed"
+    return delivery

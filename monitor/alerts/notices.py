@@ -40,6 +40,8 @@ def announce(
     lines.append(f"Alert {alert.id} {kind}. It dates from {opener}{alert.opened_at:%Y-%m-%d %H:%M} UTC.")
     if alert.state == "open":
         lines.append(f"To acknowledge: ghostmon acknowledge SITE {alert.id}")
+    # A change that came and went is still news that a paging service must not pass over.
+    tone = "success" if kind in ("resolved", "withdrawn") else "failure"
     for channel in site.alerts.channels:
-        if channel.min_severity in ("warning", alert.severity):
-            outbox.post(tx, event, channel.name, harmless(title), "\n".join(map(harmless, lines)))
+        if channel.wants(alert.severity):
+            outbox.post(tx, event, channel.name, harmless(title), "\n".join(map(harmless, lines)), tone)

@@ -49,19 +49,28 @@ def acknowledge(
 
 @app.command("test-alert")
 def send_test_alert(site: SiteFolder) -> None:
-    """Send a test message to every channel, and exit with 1 unless all take it."""
-    from monitor.alerts.delivery import send
+    """Send a test alert and its resolution to every channel, and exit with 1 unless all take both."""
+    from contextlib import suppress
+
     from monitor.alerts.notices import harmless
+    from monitor.alerts.sending import Message, send
     from monitor.site import load_site
+    from monitor.store import outbox
+    from monitor.store.database import open_store
     from monitor.text import printable
 
     settings = load_site(site)
     if not settings.alerts.channels:
         raise GhostmonError("site.toml has no [[alerts.channels]], so alerts are recorded but sent to nobody")
-    title = harmless(f"[test] {settings.name}: ghostmon can reach you")
+    body, incident = "This is a test. Nothing has changed at the site.", f"ghostmon {settings.name} test"
+    opening = Message(harmless(f"[test] {settings.name}: ghostmon can reach you"), body, "failure", incident)
+    closing = Message(harmless(f"[test resolved] {settings.name}"), body, "success", incident)
     failed = False
     for channel in settings.alerts.channels:
-        error = send(channel, title, "This is a test. Nothing has changed at the site.")
+        error = send(site, channel, opening).error or send(site, channel, closing).error
         print(printable(f"{channel.name}: {f'not sent: {error}' if error else 'sent'}"))
         failed |= error is not None
+        if error is None:
+            with suppress(GhostmonError), open_store(site, settings).writing() as tx:
+                outbox.note_working(tx, channel.name)
     raise typer.Exit(1 if failed else 0)

@@ -73,10 +73,13 @@ def status(
         bool,
         typer.Option("--check", help="Print one line, and exit with 1 unless the site is being watched."),
     ] = False,
+    notify: Annotated[
+        bool, typer.Option("--notify", help="Check, and tell the alert channels if the daemon stays down.")
+    ] = False,
 ) -> None:
     """Show the latest result by layer, open alerts, the queue and the daemon's heartbeat."""
     from monitor.cli.status import check_health, print_status
 
-    if check:
-        raise typer.Exit(0 if check_health(site) else 1)
+    if check or notify:
+        raise typer.Exit(0 if check_health(site, notify=notify) else 1)
     print_status(site)

@@ -1,6 +1,7 @@
 """How a site stands, for a terminal. Names and notes are printed as text, never as markup."""
 
 import textwrap
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -10,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from monitor.alerts.faults import Trouble, report_check
 from monitor.daemon.presence import dead_daemons
 from monitor.errors import GhostmonError
 from monitor.site import Site, load_site
@@ -41,13 +43,18 @@ def _read(folder: Path, site: Site) -> Status:
         return read_status(tx, site, dead_daemons(folder))
 
 
-def check_health(folder: Path) -> bool:
-    """Print one line for a supervisor."""
+def check_health(folder: Path, *, notify: bool = False) -> bool:
+    """Print one line for a supervisor. A running daemon tells of its own faults, so `notify` does not."""
+    site, running = None, False
     try:
-        faults = _read(folder, load_site(folder)).faults
+        site = load_site(folder)
+        status = _read(folder, site)
+        faults, running = status.faults, status.daemon_is_running
     except GhostmonError as error:
         faults = [str(error)]
     print(printable(f"unhealthy: {'; '.join(faults)}") if faults else "healthy")
+    if notify and site:
+        report_check(folder, site, None if running else Trouble("; ".join(faults)), time.time())
     return not faults
 
 

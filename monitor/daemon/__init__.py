@@ -1,6 +1,7 @@
 """The daemon: it watches inboxes, queues surveys, has workers analyse them, and stores what they find.
 
-`service` is the loop, and a `station` is one site within it. Files go from `inbox` to `archive` by `intake`.
+`service` is the loop, and a `station` is one site within it. A `post` outlasts its station's outages, and has
+the chores that the `schedule` runs beside the loop. Files go from `inbox` to `archive` by `intake`.
 `dispatch` turns the queue's next job into a `task`, which a `pool` or a `cluster` runs, and `commit` stores
 the outcome. Workers import this package, so importing it loads none of that.
 """

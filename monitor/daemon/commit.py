@@ -111,8 +111,10 @@ def reclaim(tx: Transaction, site: Site, dead: Collection[str], held: Collection
     """Free the jobs whose daemons are `dead` or whose leases have run out, but for those `held` here."""
     for daemon_id in dead:
         heartbeats.mark_dead(tx, daemon_id)
+    living = {daemon.id for daemon in heartbeats.alive(tx)}
     for job in queue.all_leased(tx):
-        expired = job.lease_until is not None and job.lease_until < now()
+        # A daemon renews its leases with its heartbeat, which also tells if the clock has been set back.
+        expired = job.daemon_id not in living or (job.lease_until is not None and job.lease_until < now())
         if job.token in held or not (expired or job.daemon_id in dead):
             continue
         _log(tx, logging.INFO, "job taken over", survey=job.name or None)

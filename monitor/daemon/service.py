@@ -1,56 +1,30 @@
-"""The daemon's loop, and the schedule behind it."""
+"""The daemon's loop."""
 
 import logging
 import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
-from datetime import UTC
-from functools import partial
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from apscheduler.executors.pool import ThreadPoolExecutor
-from apscheduler.schedulers.background import BackgroundScheduler
-
-from monitor.alerts.delivery import deliver_due
 from monitor.daemon.pool import Pool
+from monitor.daemon.post import Post
+from monitor.daemon.schedule import Schedule
 from monitor.daemon.station import Context, Station
 from monitor.errors import GhostmonError, SettingsError
 from monitor.kinds import Chain
-from monitor.site import Site, load_site
-from monitor.site.daemon import Daemon
+from monitor.site import load_site
 from monitor.store.database import close_connections
 from monitor.store.engine import UnavailableError, database_url
 
 TICK_S = 0.2
 """The longest that the loop sleeps. Events and finished tasks wake it sooner."""
-BEATS_PER_LEASE = 4
-LONGEST_BEAT_S = 10.0
-DELIVERY_S = 2.0
 LONGEST_RETRY_S = 10.0
 ONCE_PATIENCE_S = 30.0
 """A daemon waits out an outage however long it lasts. A single pass has someone waiting on it."""
-STUCK_S = 900.0
-"""A loop that has not moved for this long, as on a dead mount, loses its heartbeat and so its leases."""
 
 log = logging.getLogger(__name__)
-
-
-@dataclass
-class _Post:
-    """A site to serve, and how that is going. Its station opens once its database can be reached."""
-
-    folder: Path
-    site: Site
-    station: Station | None = None
-    scheduled: Daemon | None = None
-    """The settings by which its recurring jobs were timed."""
-    failures: int = 0
-    retry_at: float = 0.0
-    hindered_since: float | None = None
-    outage: str | None = None
 
 
 def serve(
@@ -70,25 +44,29 @@ def serve(
         cleanup.callback(pool.close)
         posts = _load(folders)
         cleanup.callback(_close, posts)
-        with _scheduler() as scheduler:
+        with ExitStack() as chores:
+            schedule = Schedule(posts, stop)
+            schedule.start()
+            chores.callback(schedule.close)
             while not stop.is_set():
                 woken.clear()
+                schedule.turned_at = time.monotonic()
                 for post in posts:
-                    _step(post, context, scheduler)
+                    _step(post, context, schedule)
                 _fill(posts, context)
                 if once and all([_is_finished(post, context) for post in posts]):  # noqa: C419
                     break
                 woken.wait(TICK_S)
-        if once:
-            for station in filter(None, (post.station for post in posts)):
-                _deliver(station, stop)
+        for post in posts if once else ():
+            post.deliver(stop)
+            post.ping()
 
 
-def _load(folders: Sequence[Path]) -> list[_Post]:
-    posts: dict[object, _Post] = {}
+def _load(folders: Sequence[Path]) -> list[Post]:
+    posts: dict[object, Post] = {}
     for folder in dict.fromkeys(folder.resolve() for folder in folders):
         site = load_site(folder)
-        other = posts.setdefault((site.name, database_url(folder, site.database)), _Post(folder, site))
+        other = posts.setdefault((site.name, database_url(folder, site.database)), Post(folder, site))
         if other.folder != folder:
             raise SettingsError(
                 f"{other.folder} and {folder} share a database, and are both named {site.name!r}"
@@ -96,7 +74,7 @@ def _load(folders: Sequence[Path]) -> list[_Post]:
     return list(posts.values())
 
 
-def _close(posts: list[_Post]) -> None:
+def _close(posts: list[Post]) -> None:
     with ExitStack() as each:
         for post in posts:
             if post.station:
@@ -104,7 +82,7 @@ def _close(posts: list[_Post]) -> None:
 
 
 @contextmanager
-def _surviving(post: _Post, context: Context) -> Iterator[None]:
+def _surviving(post: Post, context: Context) -> Iterator[None]:
     """Wait out whatever goes wrong at one site, while the others go on."""
     try:
         yield
@@ -123,13 +101,12 @@ def _surviving(post: _Post, context: Context) -> Iterator[None]:
             post.station.outage = reason
 
 
-def _step(post: _Post, context: Context, scheduler: BackgroundScheduler) -> None:
+def _step(post: Post, context: Context, schedule: Schedule) -> None:
     if time.monotonic() < post.retry_at:
         return
     with _surviving(post, context):
         station = post.station = post.station or Station(post.folder, post.site, context)
-        if post.scheduled != station.site.daemon:
-            _schedule(scheduler, post, station, context.stop)
+        schedule.follow(post)
         if post.outage:
             station.review_soon()  # That writes, so it shows whether the outage is really over.
         station.step()
@@ -138,7 +115,7 @@ def _step(post: _Post, context: Context, scheduler: BackgroundScheduler) -> None
         post.outage, post.failures, station.outage = None, 0, None
 
 
-def _fill(posts: list[_Post], context: Context) -> None:
+def _fill(posts: list[Post], context: Context) -> None:
     """Sites take turns at free workers, so that one's backlog does not delay another's new survey."""
     free = context.pool.slots - sum(post.station.running for post in posts if post.station)
     waiting = list(posts)
@@ -151,11 +128,11 @@ def _fill(posts: list[_Post], context: Context) -> None:
                 posts.append(posts.pop(posts.index(post)))
 
 
-def _is_finished(post: _Post, context: Context) -> bool:
+def _is_finished(post: Post, context: Context) -> bool:
     station = post.station
     if station and station.intake.inbox.problem and (post.folder / "inbox").exists():
         raise GhostmonError(station.intake.inbox.problem)
-    if hindrance := post.outage or (station and (station.intake.blockage or station.no_worker)):
+    if hindrance := post.hindrance:
         post.hindered_since = post.hindered_since or time.monotonic()
         if time.monotonic() - post.hindered_since > ONCE_PATIENCE_S:
             raise GhostmonError(f"{hindrance}. Nothing is lost; run again when that is mended")
@@ -164,41 +141,3 @@ def _is_finished(post: _Post, context: Context) -> bool:
     with _surviving(post, context):
         return station is not None and not post.outage and station.is_finished()
     return False
-
-
-@contextmanager
-def _scheduler() -> Iterator[BackgroundScheduler]:
-    # It would warn each time that a slow delivery makes it skip the next, which is as intended.
-    logging.getLogger("apscheduler").setLevel(logging.ERROR)
-    # A slow mail server has threads of its own, and can never hold up a heartbeat.
-    executors = {"default": ThreadPoolExecutor(4), "delivery": ThreadPoolExecutor(4)}
-    scheduler = BackgroundScheduler(
-        timezone=UTC, executors=executors, job_defaults={"misfire_grace_time": None}
-    )
-    scheduler.start()
-    try:
-        yield scheduler
-    finally:
-        scheduler.shutdown()
-
-
-def _schedule(scheduler: BackgroundScheduler, post: _Post, station: Station, stop: threading.Event) -> None:
-    settings = post.scheduled = station.site.daemon
-    every = partial(scheduler.add_job, trigger="interval", replace_existing=True)
-    beat_s = min(settings.lease_s / BEATS_PER_LEASE, LONGEST_BEAT_S)
-    every(station.review_soon, seconds=settings.rescan_s, id=f"rescan {post.folder}")
-    every(_beat, args=[station], seconds=beat_s, id=f"beat {post.folder}")
-    every(
-        _deliver, args=[station, stop], seconds=DELIVERY_S, id=f"deliver {post.folder}", executor="delivery"
-    )
-
-
-def _beat(station: Station) -> None:
-    if time.monotonic() - station.progress_at < STUCK_S:
-        with suppress(UnavailableError):  # The loop reports outages.
-            station.beat()
-
-
-def _deliver(station: Station, stop: threading.Event) -> None:
-    with suppress(UnavailableError):
-        deliver_due(station.store, station.site, stop)

@@ -86,6 +86,7 @@ class Station:
         self._flights: dict[str, _Flight] = {}
         self._settings_id: int | None = None
         self._settings_problem: str | None = None
+        self._settings_stamp: object = None
         self._founding_deadline: float | None = None
         self._catch_up_deadline: float | None = time.monotonic() + CATCH_UP_S
         self._has_work = True
@@ -133,6 +134,10 @@ class Station:
         self.progress_at = time.monotonic()
         if self._settings_id is None:
             self._enter()
+        # First, so that an alert goes to a channel that was added a moment ago.
+        if (stamp := _settings_stamp(self.folder)) != self._settings_stamp:
+            self._review()
+            self._settings_stamp = stamp
         self._store_outcomes()
         if self._review_due:
             self._review()
@@ -312,6 +317,14 @@ class Station:
             log.warning("could not sign off", extra={"site": self.site.name, "reason": str(error)})
         finally:
             self._presence.leave(tidy=tidy)
+
+
+def _settings_stamp(folder: Path) -> object:
+    try:
+        file = (folder / "site.toml").stat()
+    except OSError:
+        return None
+    return file.st_ino, file.st_mtime_ns, file.st_size
 
 
 def _order_of_storing(item: tuple[str, _Flight]) -> tuple[float, str]:

@@ -51,7 +51,7 @@ def _delivery(counts: Mapping[str, int]) -> Cell:
     if not counts:
         return Cell("Not sent")
     text = ", ".join(f"{amount} {state}" for state, amount in sorted(counts.items()))
-    return Cell(text, level="ok" if set(counts) == {"sent"} else "warning")
+    return Cell(text, level="ok" if set(counts) - {"superseded"} == {"sent"} else "warning")
 
 
 def episodes(alerts: Sequence[AlertRow], deliveries: Mapping[int, Mapping[str, int]] | None = None) -> Table:
@@ -132,7 +132,8 @@ def deliveries(messages: Sequence[DeliveryRow]) -> Table:
                 "Pending", message.last_error and sentence(message.last_error), None, "warning", advice
             )
         else:
-            state = Cell(message.state.capitalize(), "Its channel has left the settings.", level="unsure")
+            why = "A later message took its place." if message.state == "superseded" else message.last_error
+            state = Cell(message.state.capitalize(), why and sentence(why), level="unsure")
         rows.append(
             [Cell(when(message.created_at)), message.channel, message.title, state, str(message.attempts)]
         )

@@ -51,6 +51,9 @@ class Channel(Section):
     """The environment variable that holds its Apprise URL."""
     min_severity: Severity = "warning"
 
+    def wants(self, severity: str) -> bool:
+        return self.min_severity in ("warning", severity)
+
 
 class Alerts(Thresholds):
     resolve_after: PositiveInt = 2

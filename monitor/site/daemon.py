@@ -25,6 +25,8 @@ class Daemon(Section):
     """Tries at a survey that hangs or kills its worker, before it is failed."""
     lease_s: float = Field(default=60.0, ge=1.0, le=LONGEST_S)
     """A daemon that is silent for this long is taken for dead, and its work goes to others."""
+    ping_url_env: str | None = Field(default=None, pattern=VARIABLE_NAME)
+    """The environment variable that holds a dead-man URL, which is fetched each minute while all is well."""
 
 
 class Database(Section):

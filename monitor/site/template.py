@@ -60,6 +60,7 @@ _TEMPLATE = """\
 
 [daemon]
 # polling = true                  # for an inbox on a network mount
+# ping_url_env = "GHOSTMON_PING"  # the variable that holds a dead-man URL, fetched while all is well
 
 [database]
 # url_env = "GHOSTMON_DATABASE"   # the variable that holds a PostgreSQL URL; SQLite by default

@@ -16,7 +16,7 @@ from sqlalchemy.orm import Session
 
 from monitor.errors import GhostmonError
 from monitor.site import Site
-from monitor.store import schema
+from monitor.store import locks, schema
 from monitor.store.engine import UnavailableError, database_url, describe, explained, make_engine, sqlite_file
 from monitor.store.tables import SiteRow
 
@@ -55,6 +55,7 @@ class Store:
     site_id: int
     inode: int | None
     """Of the SQLite file that was opened."""
+    lease_s: float
 
     def _check_file(self) -> None:
         """SQLite would go on writing to a file that has been deleted, and all of that would be lost."""
@@ -74,10 +75,15 @@ class Store:
     def writing(self) -> Iterator[Transaction]:
         """Commits on leaving, or not at all. A site has one writer at a time, across every process."""
         self._check_file()
-        with _writing(self.engine) as session:
-            tx = Transaction(session, self.site_id)
-            tx.site = session.get_one(SiteRow, self.site_id, with_for_update=True)
-            yield tx
+        while True:
+            with _writing(self.engine) as session:
+                if site := locks.lock_site(session, self.site_id):
+                    tx = Transaction(session, self.site_id)
+                    tx.site = site
+                    yield tx
+                    break
+            with explained(self.engine.url):
+                locks.evict_frozen_writer(self.engine, self.site_id, self.lease_s)
         for action in tx.after_commit:
             action()
 
@@ -128,10 +134,10 @@ def open_store(folder: Path, site: Site, *, create: bool = False) -> Store:
                 )
             row = _find_site(session, site)
     if create and (row is None or (row.name, row.owns_database) != (site.name, site.database.is_default)):
-        return Store(engine, _enter_site(engine, site), _inode(url))
+        return Store(engine, _enter_site(engine, site), _inode(url), site.daemon.lease_s)
     if row is None:
         raise nothing_yet
-    return Store(engine, row.id, _inode(url))
+    return Store(engine, row.id, _inode(url), site.daemon.lease_s)
 
 
 def _find_site(session: Session, site: Site) -> SiteRow | None:

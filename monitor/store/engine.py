@@ -101,7 +101,7 @@ def _begin_sqlite(connection: Connection) -> None:
 
 def _begin_postgres(connection: Connection) -> None:
     if connection.get_execution_options().get("writing"):
-        # A writer whose machine is cut off must not keep its site locked against the daemon that takes over.
+        # `locks` ends a frozen writer sooner, but can do so only to one of the same role.
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '5min'")
     else:
         connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")

@@ -32,7 +32,7 @@ def beat(tx: Transaction, daemon_id: str, lease_s: float, problem: str | None = 
 
 def sign_off(tx: Transaction, daemon_id: str) -> None:
     if row := tx.session.get(DaemonRow, (tx.site_id, daemon_id)):
-        row.stopped_at = row.alive_until = now()
+        row.stopped_at = row.alive_until = row.beat_at = now()
 
 
 def mark_dead(tx: Transaction, daemon_id: str) -> None:
@@ -43,14 +43,17 @@ def mark_dead(tx: Transaction, daemon_id: str) -> None:
 
 def alive(tx: Transaction) -> list[DaemonRow]:
     query = select(DaemonRow).where(DaemonRow.site_id == tx.site_id, DaemonRow.alive_until > now())
-    return list(tx.session.scalars(query.order_by(DaemonRow.beat_at.desc())))
+    return list(filter(is_alive, tx.session.scalars(query.order_by(DaemonRow.beat_at.desc()))))
 
 
 def latest(tx: Transaction) -> DaemonRow | None:
     """A living daemon if there is one, else the last to be heard from. See `is_alive`."""
     query = select(DaemonRow).where(DaemonRow.site_id == tx.site_id)
-    return tx.session.scalar(query.order_by(DaemonRow.alive_until.desc()).limit(1))
+    return next(iter(alive(tx)), None) or tx.session.scalar(
+        query.order_by(DaemonRow.alive_until.desc()).limit(1)
+    )
 
 
 def is_alive(daemon: DaemonRow | None) -> bool:
-    return daemon is not None and daemon.alive_until > now()
+    """A beat more than a lease in the future is from before the clock was set back, and proves nothing."""
+    return daemon is not None and abs(now() - daemon.beat_at) < daemon.alive_until - daemon.beat_at

@@ -4,11 +4,14 @@ import uuid
 from collections.abc import Collection, Sequence
 from datetime import timedelta
 
-from sqlalchemy import Select, select, update
+from sqlalchemy import Select, or_, select, update
 
 from monitor.store.columns import now
 from monitor.store.database import Transaction
 from monitor.store.tables import JobRow, SurveyRow
+
+LONGEST_WAIT = timedelta(minutes=1)
+"""No job is put off for longer. One that seems to be was put off before the clock was set back."""
 
 
 def _jobs(tx: Transaction) -> Select[JobRow]:
@@ -69,7 +72,8 @@ def first(tx: Transaction, kind: str) -> JobRow | None:
 
 
 def first_free(tx: Transaction, kind: str) -> JobRow | None:
-    return tx.session.scalar(_in_order(tx, kind).where(JobRow.token.is_(None), JobRow.not_before <= now()))
+    due = or_(JobRow.not_before <= now(), JobRow.not_before > now() + LONGEST_WAIT)
+    return tx.session.scalar(_in_order(tx, kind).where(JobRow.token.is_(None), due))
 
 
 def earliest_candidate(tx: Transaction) -> JobRow | None:
@@ -126,7 +130,7 @@ def renew(tx: Transaction, tokens: Collection[str], lease_s: float) -> None:
 def release(tx: Transaction, job: JobRow, reason: str | None = None, delay_s: float = 0.0) -> None:
     """Put a job back for anyone to take."""
     job.daemon_id = job.token = job.lease_until = None
-    job.not_before = now() + timedelta(seconds=delay_s)
+    job.not_before = now() + min(timedelta(seconds=delay_s), LONGEST_WAIT)
     if survey := survey_of(tx, job):
         survey.state, survey.reason = "waiting", reason
 

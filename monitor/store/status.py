@@ -33,6 +33,8 @@ class Status:
     unused: list[SurveyRow]
     """The last few surveys that were rejected, failed, or wait for a stated reason."""
     undelivered: list[DeliveryRow]
+    unconfirmed: list[DeliveryRow]
+    """The last message on each channel, where it was given up on."""
     daemon: DaemonRow | None
     """A running daemon if there is one, else the last to be heard from."""
     daemon_is_running: bool
@@ -54,7 +56,10 @@ class Status:
         found += [
             f"alerts are not reaching {name}: {why or 'not tried yet'}" for name, why in overdue.items()
         ]
-        return found
+        return found + [
+            f"the last alert may not have reached {d.channel}: {d.last_error}. `ghostmon test-alert` tries it"
+            for d in self.unconfirmed
+        ]
 
 
 def read_status(tx: Transaction, site: Site, dead: Collection[str] = ()) -> Status:
@@ -67,7 +72,7 @@ def read_status(tx: Transaction, site: Site, dead: Collection[str] = ()) -> Stat
         .limit(1)
     )
     unused = ours.where(SurveyRow.state.in_(("rejected", "failed", "waiting")), SurveyRow.reason.is_not(None))
-    baseline = baselines.current(tx)
+    baseline, channels = baselines.current(tx), {channel.name for channel in site.alerts.channels}
     return Status(
         site=site.name,
         baseline=[member["survey"] for member in baseline.members] if baseline else [],
@@ -79,6 +84,7 @@ def read_status(tx: Transaction, site: Site, dead: Collection[str] = ()) -> Stat
         counts=surveys.count_by_state(tx),
         unused=list(tx.session.scalars(unused.order_by(SurveyRow.id.desc()).limit(_UNUSED_SHOWN))),
         undelivered=outbox.pending(tx),
+        unconfirmed=[delivery for delivery in outbox.last_unconfirmed(tx) if delivery.channel in channels],
         daemon=running[0] if running else heartbeats.latest(tx),
         daemon_is_running=bool(running),
     )

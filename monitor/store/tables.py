@@ -393,7 +393,12 @@ class DeliveryRow(Base):
     tone: Mapped[str] = mapped_column(server_default="failure")
     """failure or success, by which paging services open an incident or close it."""
     state: Mapped[str] = mapped_column(default="pending")
-    """pending, sent, or dropped when its channel has left the settings."""
+    """pending, sent, superseded by a later one, unconfirmed when it was given up on though some may have it,
+    or dropped when its channel has left the settings."""
+    reached: Mapped[list[Any] | None]
+    """Checksums of the recipients who have it, if some do and others do not."""
+    unanswered: Mapped[int] = mapped_column(server_default="0")
+    """Tries that the service took without answering."""
     attempts: Mapped[int] = mapped_column(default=0)
     not_before: Mapped[Now]
     last_error: Mapped[str | None]

@@ -1,85 +1,21 @@
 """Delivery to real mail and web servers on loopback."""
 
-import email
-import email.policy
-import json
 import logging
 import threading
-from contextlib import contextmanager
+import time
 from datetime import timedelta
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from importlib import import_module
 
 import pytest
-from aiosmtpd.controller import Controller
 from typer.testing import CliRunner
 
-from monitor.alerts import delivery
+from monitor.alerts import delivery, sending
 from monitor.cli import app
-from monitor.daemon import service
 from monitor.store import outbox
+from tests.alerts.services import SECRET, address_of, channels, mail_server, mail_url, web_server
 from tests.daemon.yard import eventually, free_port
 
-SECRET = "s3cr3t-t0ken"
-
-
-def channels(*names):
-    return "".join(
-        f'[[alerts.channels]]\nname = "{name}"\nurl_env = "GHOSTMON_{name.upper()}"\n' for name in names
-    )
-
-
-@contextmanager
-def web_server(port=0, refuse=lambda message: False):
-    received = []
-
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            refused = refuse(message)
-            if not refused:
-                received.append(message)
-            self.send_response(500 if refused else 200)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", port), Hook) as server:
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        try:
-            yield f"json://user:{SECRET}@127.0.0.1:{server.server_port}/{SECRET}", received
-        finally:
-            server.shutdown()
-
-
-@contextmanager
-def mail_server(port):
-    received = []
-
-    class Mailbox:
-        async def handle_DATA(self, _server, _session, envelope):
-            received.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
-            return "250 OK"
-
-    server = Controller(
-        Mailbox(), hostname="127.0.0.1", port=port, server_hostname="localhost", ready_timeout=60
-    )
-    server.start()
-    try:
-        yield received
-    finally:
-        server.stop()
-
-
-def mail_url(port):
-    return f"mailto://127.0.0.1:{port}?from=ghostmon@example.org&to=ops@example.org&mode=insecure"
-
-
-@pytest.fixture(autouse=True)
-def direct_and_quick(monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(delivery, "FIRST_RETRY_S", 0.1)
-    monkeypatch.setattr(service, "DELIVERY_S", 0.2)
+pytestmark = pytest.mark.usefixtures("direct_and_quick")
 
 
 def test_a_mail_server_that_is_down_for_a_while_gets_everything_and_holds_up_no_other(any_yard, monkeypatch):
@@ -96,6 +32,7 @@ def test_a_mail_server_that_is_down_for_a_while_gets_everything_and_holds_up_no_
                 eventually(lambda: not any_yard.status().undelivered)
     titles = [f"[{news}] north-pad: velocity alert in layer 3" for news in ("WARNING", "resolved")]
     assert [mail["Subject"] for mail in mails] == [message["title"] for message in hooked] == titles
+    assert [message["type"] for message in hooked] == ["failure", "success"]
     assert "Layer 3 (Store): velocity down 0.50% ± 0.02 in survey s01" in hooked[0]["message"]
 
 
@@ -125,7 +62,7 @@ def test_a_message_is_sent_again_if_its_sender_dies_before_recording_it(yard, mo
         monkeypatch.setenv("GHOSTMON_HOOK", url)
         with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
             patch.setattr(outbox, "record_sent", lambda *_: 1 / 0)
-            delivery.deliver_due(yard.store, yard.site)
+            delivery.deliver_due(yard.store, yard.folder, yard.site)
         yard.run()
     assert len(hooked) == 2
     assert [message.state for message in yard.messages()] == ["sent"]
@@ -179,10 +116,127 @@ def test_names_stay_text_in_messages(yard, monkeypatch):
     assert "@everyone" not in html
 
 
-def test_messages_for_a_channel_that_was_removed_are_dropped(yard):
+def test_messages_for_a_channel_that_was_removed_are_dropped(yard, caplog):
     yard.configure(channels("old"))
     yard.drop_series([0, -0.5])
     yard.run()
     yard.configure()
     yard.run()
     assert [message.state for message in yard.messages()] == ["dropped"]
+    assert [record.channel for record in caplog.records if record.message == "alert dropped"] == ["old"]
+
+
+def test_a_message_for_a_channel_that_this_sender_has_not_heard_of_yet_is_sent(yard, monkeypatch):
+    earlier = yard.site
+    yard.configure(channels("hook"))
+    yard.drop_series([0, -0.5])
+    yard.run()
+    with yard.store.writing() as tx:
+        outbox.retry_now(tx)
+    with web_server() as (url, hooked):
+        monkeypatch.setenv("GHOSTMON_HOOK", url)
+        delivery.deliver_due(yard.store, yard.folder, earlier)
+    assert len(hooked) == 1
+
+
+def test_a_channel_added_a_moment_before_an_alert_gets_it(yard, monkeypatch):
+    yard.configure(rescan_s=3600)
+    yard.drop("base", 0)
+    with web_server() as (url, hooked), yard.daemon():
+        monkeypatch.setenv("GHOSTMON_HOOK", url)
+        yard.wait_for("base")
+        yard.configure(channels("hook"), rescan_s=3600)
+        yard.drop("leak", 1, dv=-1)
+        assert eventually(lambda: hooked)[0]["title"].startswith("[CRITICAL]")
+
+
+def test_the_test_alert_opens_and_closes(yard, monkeypatch):
+    yard.configure(channels("hook"))
+    with web_server() as (url, hooked):
+        monkeypatch.setenv("GHOSTMON_HOOK", url)
+        assert CliRunner().invoke(app, ["test-alert", str(yard.folder)]).exit_code == 0
+    assert [message["type"] for message in hooked] == ["failure", "success"]
+
+
+def two_alerts_of_which_the_first_ends(yard):
+    yard.configure(channels("pager"))
+    for number, (dv, loss) in enumerate([(0, 0), (-0.5, 0), (-0.5, 3), (0, 3), (0, 3)]):
+        yard.drop(f"s{number}", number, dv=dv, loss=loss)
+        yard.run()
+
+
+@pytest.mark.parametrize("name", ["opsgenie", "jira"])
+def test_a_paging_service_opens_an_incident_for_each_alert_and_closes_the_right_one(yard, monkeypatch, name):
+    addresses = getattr(import_module(f"apprise.plugins.{name}"), f"{name.upper()}_API_LOOKUP")
+    with web_server() as (url, asked):
+        for region in addresses:
+            monkeypatch.setitem(addresses, region, address_of(url))
+        monkeypatch.setenv("GHOSTMON_PAGER", f"{name}://key")
+        two_alerts_of_which_the_first_ends(yard)
+    first, second, closing = asked
+    assert (first["alias"], second["alias"]) == ("ghostmon north-pad alert 1", "ghostmon north-pad alert 2")
+    assert "/request-1/close" in closing["path"]
+
+
+def test_a_recovery_names_only_its_own_incident_to_splunk(yard, monkeypatch):
+    with web_server() as (url, asked):
+        monkeypatch.setattr("apprise.plugins.splunk.NotifySplunk.notify_url", address_of(url))
+        monkeypatch.setenv("GHOSTMON_PAGER", "splunk://route@key")
+        two_alerts_of_which_the_first_ends(yard)
+    assert [(message["message_type"], message["entity_id"][-7:]) for message in asked] == [
+        ("CRITICAL", "alert 1"),
+        ("CRITICAL", "alert 2"),
+        ("RECOVERY", "alert 1"),
+    ]
+
+
+def test_a_refused_recipient_neither_repeats_a_message_to_others_nor_holds_back_the_next(yard, monkeypatch):
+    port = free_port()
+    yard.configure(channels("mail"))
+    monkeypatch.setenv("GHOSTMON_MAIL", mail_url(port, "gone@example.org,ops@example.org"))
+    with mail_server(port) as mails:
+        for number, dv in enumerate([0, -0.5, -0.5, -2, 0, 0]):
+            yard.drop(f"s{number}", number, dv=dv)
+            yard.run()
+        with yard.store.writing() as tx:
+            outbox.pending(tx)[0].created_at -= timedelta(days=2)
+        yard.run()
+    assert [mail["Subject"].split()[0] for mail in mails] == ["[WARNING]", "[CRITICAL]", "[resolved]"]
+    assert [message.state for message in yard.messages()] == ["superseded", "superseded", "unconfirmed"]
+    assert "1 of its 2 recipients" in yard.status().problems[0]
+
+
+def test_a_warning_that_is_always_refused_does_not_hold_back_its_escalation(yard, monkeypatch):
+    yard.configure(channels("hook"))
+    yard.drop_series([0, -0.5, -2])
+    with web_server(refuse=lambda message: "WARNING" in message["title"]) as (url, hooked):
+        monkeypatch.setenv("GHOSTMON_HOOK", url)
+        yard.run()
+    assert [message["title"].split()[0] for message in hooked] == ["[CRITICAL]"]
+
+
+def test_a_webhook_slower_than_apprise_s_own_patience_gets_a_message_once(yard, monkeypatch):
+    monkeypatch.setattr("apprise.url.URLBase.socket_read_timeout", 0.01)
+    yard.configure(channels("hook"))
+    yard.drop_series([0, -0.5])
+    with web_server(refuse=lambda _: time.sleep(0.2)) as (url, hooked):
+        monkeypatch.setenv("GHOSTMON_HOOK", url)
+        yard.run()
+    assert (len(hooked), [message.state for message in yard.messages()]) == (1, ["sent"])
+
+
+def test_a_webhook_that_never_answers_is_not_sent_the_same_warning_for_ever(yard, monkeypatch):
+    monkeypatch.setattr(sending, "ANSWER_TIMEOUT_S", 0.5)
+    yard.configure(channels("hook"))
+    yard.drop_series([0, -0.5])
+    answering = threading.Event()
+    with web_server(refuse=lambda _: not answering.wait()) as (url, _):
+        monkeypatch.setenv("GHOSTMON_HOOK", url)
+        with yard.daemon():
+            eventually(lambda: [message.state for message in yard.messages()] == ["unconfirmed"])
+        assert yard.messages()[0].unanswered == delivery.MOST_UNANSWERED
+        assert "may not have reached hook" in yard.status().problems[0]
+        answering.set()
+        monkeypatch.setattr(sending, "ANSWER_TIMEOUT_S", 60)
+        CliRunner().invoke(app, ["test-alert", str(yard.folder)])
+    assert yard.status().problems == []

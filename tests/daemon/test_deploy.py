@@ -20,7 +20,7 @@ def assert_parses(arguments):
 
 def test_the_units_run_real_commands_without_privileges():
     units = [path.read_text() for path in DEPLOY.glob("systemd/*.service")]
-    assert len(units) == 3
+    assert len(units) == 4
     for unit in units:
         (command,) = re.findall(r"^ExecStart=\S+/ghostmon (.*)", unit, re.MULTILINE)
         assert_parses(shlex.split(command.replace("${GHOSTMON_PORT}", "8501")))

@@ -1,5 +1,6 @@
 """A site to try things on, and daemons to run on it."""
 
+import json
 import socket
 import subprocess
 import sys
@@ -64,7 +65,7 @@ class Yard:
 
     def configure(self, more="", **daemon):
         lines = [f'name = "{self.name}"', "[daemon]"]
-        lines += [f"{key} = {str(value).lower()}" for key, value in ({"settle_s": 0} | daemon).items()]
+        lines += [f"{key} = {json.dumps(value)}" for key, value in ({"settle_s": 0} | daemon).items()]
         if self.database_url:
             lines += ["[database]", f'url = "{self.database_url}"']
         draft = self.folder / ".site.toml"
