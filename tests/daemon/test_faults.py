@@ -13,7 +13,7 @@ import psutil
 import pytest
 from sqlalchemy import event
 
-from monitor.alerts import ledger
+from monitor.alerts import reconciling
 from monitor.cli.status import check_health
 from monitor.daemon import archive, commit, service, station
 from monitor.daemon.pool import ProcessPool
@@ -128,7 +128,7 @@ def test_results_and_alerts_commit_together(yard, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(ledger, "announce", power_cut)
+        patch.setattr(reconciling, "announce", power_cut)
         yard.run()
     assert (yard.runs("leak"), yard.episodes()) == ([], [])
     yard.run()
