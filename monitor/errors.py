@@ -2,7 +2,7 @@
 
 
 class GhostmonError(Exception):
-    """The root of every error that ghostmon raises on purpose."""
+    """The root of every error in what ghostmon is given or asked to do."""
 
 
 class SettingsError(GhostmonError):
@@ -15,3 +15,7 @@ class InputError(GhostmonError):
 
 class NotABaselineError(InputError):
     """A survey that cannot found a baseline, though it may serve as a monitor once there is one."""
+
+
+class InstallationError(Exception):
+    """A library is missing or cannot run. It stands apart, as no verdict on any survey or setting."""

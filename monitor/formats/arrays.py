@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 
 from monitor.errors import InputError
 from monitor.formats import limits
-from monitor.formats.record import Account, Record, StatedGeometry, advice, interval_s
+from monitor.formats.record import (
+    Account,
+    Record,
+    StatedGeometry,
+    advice,
+    integer_span,
+    interval_s,
+    is_the_machines,
+)
 from monitor.gather import Floats
 from monitor.site.input import Reading
 from monitor.text import parse_time
@@ -56,6 +64,7 @@ def read(path: Path, reading: Reading) -> Record:
         geometry=_geometry(depth_m, receivers_m, _numbers(arrays, "source_m"), n_shots, n_receivers),
         shots=np.repeat(np.arange(1, n_shots + 1), n_receivers) if n_shots > 1 else None,
         channels=list(map(str, range(n_receivers))) * n_shots,
+        span=np.full(n_shots * n_receivers, integer_span(samples.dtype)),
         acquired_at=None
         if moment is None
         else parse_time("".join(map(str, moment.flat[:1])), reading.date_order),
@@ -92,6 +101,8 @@ def _members(file: IO[bytes], size: int) -> Arrays:
             limits.check_expansion(sum(member.file_size for member in members), size)
             return {m.filename[:-4].lower(): _array(archive.open(m), m.file_size) for m in members}
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError) as error:
+        if is_the_machines(error):
+            raise
         raise InputError(f"is a truncated or damaged zip file: {str(error)[:120]}") from None
 
 

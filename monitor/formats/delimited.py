@@ -50,7 +50,8 @@ _LONGEST_UNLABELLED_STEP_S = 0.02
 def read(path: Path, reading: Reading) -> Record:
     if path.stat().st_size > limits.MAX_TEXT_BYTES:
         raise InputError(f"is over the limit of {limits.MAX_TEXT_BYTES // 2**20} MiB for text. Deliver SEG-Y")
-    matrix = read_matrix(decode(path.read_bytes()))
+    widest = limits.MAX_SAMPLES if reading.traces_in == "rows" else limits.MAX_TEXT_COLUMNS
+    matrix = read_matrix(decode(path.read_bytes()), widest)
     if matrix is None:
         raise NotTracesError("is text with no columns of numbers, and in no other format that ghostmon reads")
     if reading.traces_in == "rows":

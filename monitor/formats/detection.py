@@ -29,10 +29,19 @@ _SIGNATURES = (
     (rb"\d{6}V[ *]\s*0?10", "miniseed"),
     (rb"\x55\x3a[\x01\x02]\0|\x3a\x55\0[\x01\x02]", "seg2"),
 )
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+# A storage unit's label, or a general header: a file number, a format code and a date, in packed decimal.
+_SEG_D = (
+    rb".{4}SD\d\.\d|"
+    rb"..[\x00\x80\x90][\x15\x22\x24\x36\x38\x42\x44\x48\x58\x80].{7}[\0-\xf3].[\0-\x23][\0-\x59]{2}"
+)
+_TAR = rb".{257}ustar"
 _OTHER_FILES = (
+    (_SEG_D, "is SEG-D, which ghostmon does not read. Export it from the recorder's software as SEG-Y"),
+    (rb".{4}V1\.\d\dRECORD", "is DLIS, which ghostmon does not read. Export its waveforms as SEG-Y"),
     (rb"\x80[\x02-\x05]", "is a Python pickle, which is never loaded. Save the array with numpy.save"),
     (rb"BZh\d|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd", "is compressed, but not with gzip. Unpack it"),
-    (rb".{257}ustar", "is a tar archive. Unpack it into a folder"),
+    (_TAR, "is a tar archive. Unpack it into a folder"),
     (rb"\xd0\xcf\x11\xe0", "is a workbook or a document. Save the traces as CSV"),
     (re.escape(_GZIP), "is compressed twice. Unpack it once"),
 )
@@ -80,6 +89,8 @@ def _reader(path: Path) -> Reader:
     for signature, name in _SIGNATURES:
         if re.match(signature, head, re.DOTALL):
             return _module(name)
+    if _has_user_block(path) and not re.match(_TAR, head, re.DOTALL):
+        return _module("fibre")
     # SU has no signature, and its samples can pass for SEG-Y's format code, but SEG-Y starts with text.
     segy = segy_order(head) is not None
     if segy and (not any(head[:240]) or head[:240].count(0) < 60) and not _is_text(head[:3600]):
@@ -97,6 +108,16 @@ def _reader(path: Path) -> Reader:
         "is in no format that ghostmon reads (SEG-Y, SU, SEG-2, miniSEED, fibre HDF5 or TDMS, CSV, NumPy, "
         "or gzip of these), or is truncated before its first trace ends"
     )
+
+
+def _has_user_block(path: Path) -> bool:
+    """HDF5 lets its owner's bytes come first: 512 of them, or twice as many, and so on."""
+    with path.open("rb") as file:
+        for power in range(9, path.stat().st_size.bit_length()):
+            file.seek(2**power)
+            if file.read(len(_HDF5)) == _HDF5:
+                return True
+    return False
 
 
 def _is_text(head: bytes) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.errors import InputError
+from monitor.errors import GhostmonError, InputError, InstallationError
 from monitor.formats import names
 from monitor.formats.detection import read_record
 from monitor.formats.record import Record, UnsettledError
@@ -64,6 +64,8 @@ def inspect_file(path: Path, site: Site) -> Inspection:
         )
     try:
         return _inspect(path.absolute(), site)
+    except InstallationError as error:
+        raise GhostmonError(f"{path.name}: {error}") from None
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot be read: {error.strerror}") from None
     except MemoryError:
@@ -82,9 +84,9 @@ def _inspect(path: Path, site: Site) -> Inspection:
             gathers = gathers_of(name, record, settings.reading, site)
         except UnsettledError as error:
             problems.append(str(error))
-            check_finite(
-                record, np.setdiff1d(np.arange(len(record)), np.subtract(settings.reading.skip_traces, 1))
-            )
+            if not record.sample_problem:
+                skipped = np.subtract(settings.reading.skip_traces, 1)
+                check_finite(record, np.setdiff1d(np.arange(len(record)), skipped))
         try:
             dated = file_time(name, record, settings)
         except UnsettledError as error:

@@ -6,6 +6,8 @@ MAX_FILE_BYTES = 4 * 2**30
 """Also the limit after decompression. A fibre survey of 4,000 channels by 8,000 samples takes 122 MiB."""
 MAX_TEXT_BYTES = 256 * 2**20
 """Traces written as text take several times their size to parse."""
+MAX_TEXT_COLUMNS = 50_000
+"""Each column's heading is read on its own. No fibre has this many channels in a well."""
 MAX_TRACES = 1_000_000
 MAX_SAMPLES = 1_000_000_000
 """In all the traces of a file: 4 GB once read."""

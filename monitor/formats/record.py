@@ -1,5 +1,6 @@
 """What every reader gives: all of a file's traces, and what its headers say about them."""
 
+import errno
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -19,7 +20,7 @@ PLAUSIBLE_INTERVAL_S = (1e-13, 1e4)
 
 
 class UnsettledError(InputError):
-    """The samples can be read, but the geometry or the time needs a setting."""
+    """The samples can be read, but their meaning, the geometry or the time needs a setting."""
 
 
 class NotTracesError(InputError):
@@ -74,12 +75,18 @@ class Record:
     distance_m: Floats | None = None
     """Along a fibre."""
     gauge_length_m: float | None = None
+    span: Floats | None = None
+    """The range of signed integer samples, descaled, beyond which they wrap round. Infinite for others."""
+    lags_s: Floats | None = None
+    """SEG-Y's lag times A and B, as two columns. They are not yet in `t0_s`."""
     has_gaps: Mask | None = None
     components: Sequence[str] | None = None
     acquired_at: datetime | None = None
     """Without a zone where the file gives local time."""
     time_problem: str | None = None
     """Why the date in the headers cannot be used as it stands."""
+    sample_problem: str | None = None
+    """Why the samples cannot be used as the headers describe them."""
     header_text: str = ""
 
     def __len__(self) -> int:
@@ -101,6 +108,15 @@ def interval_s(stated_s: Floats | float | None, n_traces: int, reading: Reading,
     if stated_s is None or not np.all((stated_s >= shortest_s) & (stated_s <= longest_s)):
         raise InputError(f"states no usable sample interval. {advice('sample_interval_s')}")
     return np.full(n_traces, stated_s, dtype=float)
+
+
+def integer_span(dtype: np.dtype[Any]) -> float:
+    return 2.0 ** (8 * dtype.itemsize) if dtype.kind == "i" else np.inf
+
+
+def is_the_machines(error: Exception) -> bool:
+    """Whether a reader failed for want of room, rights or a sound disk, which says nothing of the file."""
+    return isinstance(error, OSError) and error.errno not in (None, 0, errno.EINVAL, errno.EOVERFLOW)
 
 
 def advice(setting: str) -> str:

@@ -31,6 +31,7 @@ _FIXED_BYTES = 32
 _TRACE_MARK = 0x4422
 _PACKED = 3
 _SAMPLE_TYPES = {1: "i2", 2: "i4", _PACKED: "i2", 4: "f4", 5: "f8"}
+_SPANS = {1: 2.0**16, 2: 2.0**32}
 _NOT_SIGNAL = ("DEAD", "TEST", "UPHOLE", "AUX", "PILOT", "SWEEP", "TIME")
 _DIRECTIONS = {"z": "vertical", "v": "vertical"}
 
@@ -78,6 +79,9 @@ def read(path: Path, reading: Reading) -> Record:
         shots=np.clip(shots, 0, 2**31 - 1).astype(int) if shots.any() else None,
         channels=[s.get("CHANNEL_NUMBER", str(number)) for number, s in enumerate(strings, 1)],
         components=[_component(s) for s in strings],
+        span=np.array(
+            [_SPANS.get(t.code, np.inf) * (abs(f) or 1) for t, f in zip(traces, factors, strict=True)]
+        ),
         header_text="\n".join(f"{key} {value}" for key, value in strings[0].items()),
     )
     try:

@@ -7,12 +7,17 @@ from numpy.typing import NDArray
 
 from monitor.errors import InputError
 from monitor.formats import horizontals, limits
+from monitor.formats.lags import with_lags
+from monitor.formats.overflow import unwrapped
 from monitor.formats.placing import Placed
 from monitor.formats.record import AUXILIARY, Record, UnsettledError, advice
 from monitor.gather import Floats, Gather, Indices
 from monitor.site.input import Reading
+from monitor.text.nulls import NULLS
 
 _MAX_COMPONENTS = 4
+_NULLS = np.array(sorted(NULLS), np.float32)
+_NULL_OUTLIER = 5.0
 _SHIFT_TOLERANCE = 0.01
 """Delays that differ by whole samples, to within this part of one, need no interpolation."""
 
@@ -52,10 +57,19 @@ def choose_traces(record: Record, reading: Reading, sensor: str) -> Indices:
 def check_finite(record: Record, used: Indices) -> None:
     traces = record.traces
     if isinstance(traces, np.ndarray):
-        finite = (np.isfinite(traces.min(axis=1)) & np.isfinite(traces.max(axis=1)))[used]
+        extremes = np.column_stack([traces.min(axis=1), traces.max(axis=1)])[used]
     else:
-        finite = np.array([np.isfinite(traces[index]).all() for index in used], dtype=bool)
-    _refuse(used[~finite], len(used), "NaN or infinite samples")
+        extremes = np.array([(traces[index].min(), traces[index].max()) for index in used]).reshape(-1, 2)
+    _refuse(used[~np.isfinite(extremes).all(axis=1)], len(used), "NaN or infinite samples")
+    suspects = used[np.isin(extremes, _NULLS).any(axis=1)].tolist()
+    nulls = np.array([index for index in suspects if _has_nulls(traces[index])], np.intp)
+    _refuse(nulls, len(used), "null values, such as -999.25, in place of samples")
+
+
+def _has_nulls(trace: Floats) -> bool:
+    """A wave may peak at -999 by chance, but not far above the rest of it."""
+    null = np.isin(trace, _NULLS)
+    return bool(np.abs(trace[null]).max() > _NULL_OUTLIER * np.abs(trace[~null]).max(initial=0))
 
 
 def _refuse(faulty: Indices, n_used: int, fault: str) -> None:
@@ -103,10 +117,10 @@ def make_gathers(name: str, record: Record, placed: Placed, reading: Reading, in
     if record.has_gaps is not None and in_wells:
         _refuse(used[record.has_gaps[used]], len(used), "gaps")
     partners = horizontals.partners(record, reading.skip_traces) if in_wells else None
+    takes = [rows[np.lexsort(placed.receivers_m[rows].T[[1, 0, 2]])] for rows in takes]
+    record = _mended(record, [traces[_along_wells(rows, placed)] for rows in takes], partners, reading)
     gathers = []
     for rows in takes:
-        x_m, y_m, depth_m = placed.receivers_m[rows].T
-        rows = rows[np.lexsort((y_m, x_m, depth_m))]
         east_m, north_m, down_m = placed.sources_m[rows[0]].tolist()
         samples, t0_s = _aligned(record, traces[rows]), float(record.t0_s[traces[rows]].min())
         beside = None if partners is None else partners[:, traces[rows]]
@@ -124,6 +138,24 @@ def make_gathers(name: str, record: Record, placed: Placed, reading: Reading, in
             )
         )
     return gathers
+
+
+def _along_wells(by_depth: Indices, placed: Placed) -> Indices:
+    """The order with the shorter path: by depth, or well by well."""
+    by_place = by_depth[np.lexsort(placed.receivers_m[by_depth].T[::-1])]
+
+    def path_m(rows: Indices) -> float:
+        return float(np.linalg.norm(np.diff(placed.receivers_m[rows], axis=0), axis=1).sum())
+
+    return min(by_depth, by_place, key=path_m)
+
+
+def _mended(record: Record, shots: list[Indices], partners: Indices | None, reading: Reading) -> Record:
+    """Undo the faults that only neighbouring traces can show."""
+    if reading.unwrap is not False:
+        others = [] if partners is None else [row[shot] for shot in shots for row in partners]
+        record = unwrapped(record, [*shots, *(row[row != horizontals.ABSENT] for row in others)])
+    return with_lags(record, shots, reading)
 
 
 def _in_turns(rows: Indices, placed: Placed) -> list[Indices]:

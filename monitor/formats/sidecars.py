@@ -34,7 +34,9 @@ def settings_by_file(files: Mapping[str, Path], site_input: Input) -> dict[str, 
     """The settings for each file that should hold traces, in order of name."""
     tables: set[str] = set()
     try:
-        sidecars = {name: _read(name, files, tables) for name in sorted(files) if _has_settings(name)}
+        sidecars = {
+            name: _read(name, files, tables, site_input.well) for name in sorted(files) if _has_settings(name)
+        }
     except (TextError, SettingsError) as error:
         raise InputError(printable(str(error).replace("\n", "; "))) from None
     traced = [name for name in sorted(files) if not names.is_sidecar(name) and name not in tables]
@@ -69,7 +71,7 @@ def _rank(sidecar: str, name: str, stems: set[PurePosixPath]) -> tuple[int, int]
     return (len(stem.parts), 0) if stem.parent in _path_stem(name).parents else None
 
 
-def _read(name: str, files: Mapping[str, Path], tables: set[str]) -> Sidecar:
+def _read(name: str, files: Mapping[str, Path], tables: set[str], well: str | None) -> Sidecar:
     path = PurePosixPath(name)
 
     def fetch(table: str) -> bytes:
@@ -97,7 +99,7 @@ def _read(name: str, files: Mapping[str, Path], tables: set[str]) -> Sidecar:
             return Sidecar()  # A recorder's own metadata.
     if isinstance(document.get("acquired_at"), date | datetime):
         document["acquired_at"] = document["acquired_at"].isoformat()
-    resolve_geometry(document, fetch, f"{name}: ")
+    resolve_geometry(document, fetch, f"{name}: ", well)
     return validate(Sidecar, document, name)
 
 

@@ -15,6 +15,7 @@ from monitor.formats.placing import place
 from monitor.formats.record import NotTracesError, Record, UnsettledError
 from monitor.formats.selection import choose_traces, make_gathers
 from monitor.formats.sidecars import FileSettings, settings_by_file
+from monitor.formats.sweeps import is_raw_sweep
 from monitor.formats.timing import FileTime, file_time
 from monitor.gather import Gather, Survey
 from monitor.site import Site
@@ -36,11 +37,19 @@ def naming(name: str) -> Iterator[None]:
 
 def gathers_of(name: str, record: Record, reading: Reading, site: Site) -> list[Gather]:
     """Raises `UnsettledError` where a setting is needed."""
+    if record.sample_problem:
+        raise UnsettledError(record.sample_problem)
     in_wells = site.traits.in_wells
     with np.errstate(all="ignore"):
         chosen = choose_traces(record, reading, site.acquisition.sensor)
         placed = place(name, record, chosen, reading, in_wells)
-        return make_gathers(name, record, placed, reading, in_wells)
+        gathers = make_gathers(name, record, placed, reading, in_wells)
+        if in_wells and not reading.correlated and is_raw_sweep(gathers[0]):
+            raise UnsettledError(
+                "holds a vibrator's raw sweep, which is not correlated with its pilot. Deliver correlated "
+                "records; or, if these are, set correlated = true under [input] in site.toml"
+            )
+    return gathers
 
 
 class _File(NamedTuple):

@@ -91,7 +91,7 @@ class DeviationStation(Section):
 
     measured_depth_m: float = Field(ge=0)
     inclination_deg: float = Field(ge=0, lt=180)
-    azimuth_deg: float = 0.0
+    azimuth_deg: float = Field(default=0.0, ge=-360, le=720)
 
 
 class Reading(Section):
@@ -99,6 +99,12 @@ class Reading(Section):
 
     sample_interval_s: PositiveFloat | None = None
     first_sample_s: float | None = None
+    apply_lags: bool | None = None
+    """By default, SEG-Y's lag times are applied where the arrivals bear them out."""
+    sample_format: Literal["ibm32", "float32", "int32"] | None = None
+    unwrap: bool | None = None
+    correlated: bool | None = None
+    """True lets through records that look like raw sweeps."""
     time_zone: str | None = None
     date_order: DateOrder | None = None
     time_from: Literal["sidecar", "name"] | None = None
@@ -111,12 +117,19 @@ class Reading(Section):
     depth_stored_as: Literal["elevation", "depth"] | None = None
     surface_elevation_m: float | None = None
     depth_reference_m: float | None = None
+    well: str | None = None
+    """Whose rows to take from a table that holds several wells."""
     receivers: tuple[Annotated[Place, _shorthand("depth_m")], ...] = ()
     channel_map: tuple[Tie, ...] = ()
     deviation: tuple[DeviationStation, ...] = ()
     wellhead_m: tuple[float, float] | None = None
     source_m: tuple[float, float, float] | None = None
     sources: tuple[Place, ...] = ()
+
+    @field_validator("well", mode="before")
+    @classmethod
+    def _well_as_text(cls, value: Any) -> Any:
+        return str(value) if type(value) is int else value
 
     @field_validator("time_zone")
     @classmethod

@@ -61,7 +61,7 @@ def _read(path: Path) -> bytes:
 
 
 def _layers(data: bytes, name: str, site: Site) -> list[dict[str, Any]]:
-    rows = read_rows("layers", data, name)
+    rows = read_rows("layers", data, name, site.input.well)
     if "measured_m" in rows[0]:
         tops_m = below_ground(np.array([row.pop("measured_m") for row in rows]), site.input)
         for row, top_m in zip(rows, tops_m.tolist(), strict=True):

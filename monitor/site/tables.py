@@ -5,12 +5,17 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from monitor.errors import SettingsError
+from monitor.site.wells import of_one_well, require_one_run
 from monitor.text import Column, Table, TextError, read_table
 from monitor.text.numbers import METRES
 
 Rows = list[dict[str, Any]]
 Fetch = Callable[[str], bytes]
 """Gives the bytes of a table by its name, or raises `TextError`."""
+
+_MAX_ROWS, _MAX_TOPS = 200_000, 50_000
+"""More than the channels of any fibre, and the tops of a whole field."""
+_MAX_LAYERS = 1000
 
 _DEPTH = ("depth", "tvd", "true vertical depth", "vertical depth", "receiver depth", "source depth")
 _MEASURED = ("measured depth", "md", "depth md")
@@ -51,6 +56,11 @@ def _optional(column: Column | None, units: Mapping[str, float]) -> list[float |
 
 
 def _layers(table: Table) -> Rows:
+    if (count := len(table.columns[0].cells)) > _MAX_LAYERS:
+        raise TextError(
+            f"{table.file} lists {count:,} layers, over the limit of {_MAX_LAYERS:,}. List one well's "
+            "formation tops; a fine log belongs in well_log"
+        )
     name = table.find(*_LAYER)
     measured = None if table.find(*_TOP) else table.find("top md", *_MEASURED)
     top = "measured_m" if measured else "top_m"
@@ -63,6 +73,8 @@ def _layers(table: Table) -> Rows:
             "bottom_m": _optional(table.find("bottom", "base", "bottom depth", "base depth", "to"), METRES),
         }
     )
+    if name and len(set(name.cells)) < len(rows):
+        require_one_run(table.require(*_TOP, "top md", *_MEASURED), least=2)
     return sorted(rows, key=lambda row: row[top])
 
 
@@ -78,7 +90,7 @@ def _places(table: Table, identifiers: tuple[str, ...]) -> Rows:
             raise TextError(f"{table.file}: z may be depth or elevation. Head the column with one of those")
         others = (c for c in table.columns if c.name not in (*_X, *_Y, *identifiers))
         if not columns["x_m"] or any(column.unit in METRES or "dep" in column.name for column in others):
-            table.require("depth")
+            table.require(*_DEPTH, *_ELEVATION, *_MEASURED)
     identifier = table.find(*identifiers)
     lengths = {key: column.numbers(METRES) for key, column in columns.items() if column}
     return _rows({"id": identifier.texts() if identifier else None, **lengths})
@@ -92,11 +104,17 @@ def _ties(table: Table) -> Rows:
 
 
 def _stations(table: Table) -> Rows:
+    measured = table.require(*_MEASURED, "depth")
+    require_one_run(measured, least=3)
+    inclination_deg = table.require(*_INCLINATION).numbers(_DEGREES)
+    # Where the well is vertical it has no azimuth, and surveys often leave that out.
+    leaning = [row for row, angle_deg in enumerate(inclination_deg) if angle_deg]
+    given = iter(table.select(leaning).require(*_AZIMUTH).numbers(_DEGREES) if leaning else ())
     return _rows(
         {
-            "measured_depth_m": table.require(*_MEASURED, "depth").numbers(METRES),
-            "inclination_deg": table.require(*_INCLINATION).numbers(_DEGREES),
-            "azimuth_deg": table.require(*_AZIMUTH).numbers(_DEGREES),
+            "measured_depth_m": measured.numbers(METRES),
+            "inclination_deg": inclination_deg,
+            "azimuth_deg": [next(given) if angle_deg else 0.0 for angle_deg in inclination_deg],
         }
     )
 
@@ -111,22 +129,35 @@ _READERS: dict[str, tuple[Callable[[Table], Rows], tuple[str, ...]]] = {
 GEOMETRY_TABLES = ("receivers", "sources", "channel_map", "deviation")
 
 
-def read_rows(key: str, data: bytes, name: str) -> Rows:
-    """The rows of the table that this setting names."""
+def read_rows(key: str, data: bytes, name: str, well: str | None) -> Rows:
+    """The rows of the table that this setting names: those of `well`, if it holds several."""
     convert, headings = _READERS[key]
-    return convert(read_table(data, name, expect=headings))
+    table = read_table(data, name, headings, _MAX_TOPS if key == "layers" else _MAX_ROWS)
+    return convert(table if _places_every_well(key, table) else of_one_well(table, well))
 
 
-def resolve_geometry(reading: Any, fetch: Fetch, where: str) -> None:
-    """Read in the tables named by `[input]` or a sidecar, in place. `where` prefixes keys in messages."""
+def _places_every_well(key: str, table: Table) -> bool:
+    """One table may place the receivers of all of a site's wells, if it tells them apart."""
+    if key != "receivers":
+        return key == "sources"
+    names = table.find(*_RECEIVER)
+    return bool(table.find(*_X)) and (names is None or len(set(names.cells)) == len(names.cells))
+
+
+def resolve_geometry(reading: Any, fetch: Fetch, where: str, well: str | None = None) -> None:
+    """Read in the tables named by `[input]` or a sidecar, in place. `where` prefixes keys in messages.
+
+    `well` holds unless these settings name their own.
+    """
     if not isinstance(reading, dict):
         return
+    well = str(reading["well"]) if "well" in reading else well
     for key in GEOMETRY_TABLES:
         if isinstance(name := reading.get(key), str):
             try:
-                reading[key] = read_rows(key, fetch(name), name)
+                reading[key] = read_rows(key, fetch(name), name, well)
             except TextError as error:
                 raise SettingsError(f"{where}{key}: {error}") from None
     if isinstance(files := reading.get("files"), dict):
         for pattern, particular in files.items():
-            resolve_geometry(particular, fetch, f"{where}files.{pattern}.")
+            resolve_geometry(particular, fetch, f"{where}files.{pattern}.", well)

@@ -3,7 +3,7 @@
 import io
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from monitor.gather import Floats
 from monitor.site.deviation import below_ground
 from monitor.site.input import Reading
 from monitor.text import TextError, decode
+from monitor.text.nulls import NULLS, without_nulls
 from monitor.text.numbers import METRES
 
 STEP_M = 0.5
@@ -32,14 +33,15 @@ def read_log(data: bytes, name: str, reading: Reading) -> dict[str, Any]:
     """The fields of a `WellLog`. Nulls and impossible readings are bridged by interpolation."""
     curves = _curves(data, name)
     depth, sonic = _find(curves, _DEPTH), _find(curves, _SONIC)
+    held = ", ".join(_mnemonic(curve) + ("" if _count(curve) else " (all null)") for curve in curves)
     if depth is None:
-        raise TextError(f"{name} has no depth curve ({', '.join(_DEPTH)}). It has {', '.join(curves)}")
+        raise TextError(f"{name} has no depth curve ({', '.join(_DEPTH)}). It has {held}")
     if sonic is None:
-        raise TextError(f"{name} has no sonic curve ({', '.join(_SONIC)}). It has {', '.join(curves)}")
+        raise TextError(f"{name} has no sonic curve ({', '.join(_SONIC)}). It has {held}")
     with np.errstate(all="ignore"):
         depth_m = _in_si(depth, METRES, name)
         depth_m = np.where(np.abs(depth_m) < _DEEPEST_M, depth_m, -1.0)
-        vertical = depth is curves.get("TVD")
+        vertical = _mnemonic(depth) == "TVD"
         depth_m = depth_m - (reading.depth_reference_m or 0.0) if vertical else below_ground(depth_m, reading)
         values = _in_si(sonic, _SLOWNESS_S_M | _VELOCITY_M_S, name)
         velocity_m_s = values if _unit(sonic) in _VELOCITY_M_S else 1 / values
@@ -63,11 +65,14 @@ def read_log(data: bytes, name: str, reading: Reading) -> dict[str, Any]:
     return log
 
 
-def _curves(data: bytes, name: str) -> dict[str, Any]:
+def _curves(data: bytes, name: str) -> list[Any]:
+    """With NaN for every null, be it the one that the file declares or not."""
     import lasio
 
     logging.getLogger("lasio").setLevel(logging.ERROR)
     text = re.sub(r"(?m)^\s*~(\w)", lambda title: f"~{title[1].upper()}", decode(data))
+    if (count := len(re.findall(r"(?m)^~W", text))) > 1:
+        raise TextError(f"{name} holds {count} wells. Save this site's in a file of its own")
     try:
         # Given a string, lasio would take it for a path or an address.
         las = lasio.read(io.StringIO(text), engine="normal")
@@ -77,11 +82,30 @@ def _curves(data: bytes, name: str) -> dict[str, Any]:
         raise TextError(f"{name} has no curves. Is it a LAS file?")
     if not las.curves[0].unit and "STRT" in las.well:
         las.curves[0].unit = las.well["STRT"].unit
-    return {curve.original_mnemonic.upper(): curve for curve in reversed(las.curves)}
+    for curve in las.curves:
+        if curve.data.dtype.kind == "f" and _mnemonic(curve) in _DEPTH:
+            curve.data = np.array(without_nulls(curve.data.tolist()), float)
+        elif curve.data.dtype.kind == "f":
+            curve.data = np.where(np.isin(curve.data, list(NULLS)), np.nan, curve.data)
+    return list(las.curves)
 
 
-def _find(curves: Mapping[str, Any], mnemonics: tuple[str, ...]) -> Any:
-    return next((curves[mnemonic] for mnemonic in mnemonics if mnemonic in curves), None)
+def _mnemonic(curve: Any) -> str:
+    return str(curve.original_mnemonic).upper()
+
+
+def _count(curve: Any) -> int:
+    """Of its readings. A curve that was never logged may also be filled with zeros."""
+    return int(
+        np.count_nonzero(np.nan_to_num(curve.data)) if curve.data.dtype.kind == "f" else curve.data.size
+    )
+
+
+def _find(curves: Sequence[Any], mnemonics: tuple[str, ...]) -> Any:
+    """The first of these curves that has over half as many readings as the fullest of them."""
+    found = [curve for mnemonic in mnemonics for curve in curves if _mnemonic(curve) == mnemonic]
+    most = max(map(_count, found), default=0)
+    return next((curve for curve in found if 2 * _count(curve) > most), None)
 
 
 def _unit(curve: Any) -> str:

@@ -33,10 +33,16 @@ class Matrix:
     """The cells above the numbers and beside their first rows."""
 
 
-def read_matrix(text: str) -> Matrix | None:
+def read_matrix(text: str, max_columns: int) -> Matrix | None:
     """None if the text holds no block of numbers. Errors name the line but not the file."""
     lines = text.split("\n")
     delimiter = find_delimiter(lines)
+    widest = max(lines, key=len)
+    if (width := len(widest.split()) if delimiter == " " else widest.count(delimiter) + 1) > max_columns:
+        raise TextError(
+            f"has a line of {width:,} columns, over the limit of {max_columns:,}. Split it by shot; or, if "
+            'each row is a trace, set traces_in = "rows"'
+        )
     filled = [n for n, line in enumerate(lines) if line.strip(f' \t"{delimiter}')]
 
     def rows(numbers: Sequence[int]) -> list[Row]:

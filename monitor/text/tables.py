@@ -4,20 +4,24 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 
 from monitor.text.dates import AmbiguousDateError, DateOrder, date_order, parse_time
 from monitor.text.decoding import TextError, decode, legible
+from monitor.text.nulls import without_nulls
 from monitor.text.numbers import METRES, MISSING, SECONDS, DecimalMark, decimal_mark, is_number, parse_number
 from monitor.text.rows import Row, find_delimiter, is_comment, split_rows, usual_width
 
 MAX_TABLE_BYTES = 32 * 2**20
-"""Room for a million rows, which is more than any table of receivers, tops or daily rates."""
+MAX_TABLE_ROWS = 1_100_000
+"""A spreadsheet's worth. Rows take a hundred times their bytes to parse, so they are counted first."""
+_CELLS_A_ROW, _LONGEST_LINE = 10, 100_000
 
 _UNITS = {*METRES, *SECONDS, "deg", "degree", "degrees", "rad", "v", "mv", "volt", "volts"}
 _RATIOS = {"m/s", "km/s", "ft/s", "kg/m3", "g/cm3", "g/cc"}
 _SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
+_LOGGING_NULL = re.compile(r"-?999[.,]250*")
 _SERIAL_DATE = re.compile(r"[2-6]\d{4}([.,]\d+)?")
 _SERIAL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 - spreadsheets count local days from here
 _DATE = re.compile(r"\d{1,4}[/.-]\w{1,9}[/.-]\d|\d \w{3,9}\.?,? \d{2}|\w{3,9}\.? \d\d?\w{0,2},? \d{4}")
@@ -68,15 +72,27 @@ class Column:
         """Every cell as a number, times the factor that `units` gives for the heading's unit, if any."""
         values = self.optional_numbers(units)
         if None in values:
-            raise TextError(f"{self._at(values.index(None))}: a number is missing. Fill it in")
+            row = values.index(None)
+            if is_number(cell := self.cells[row]):
+                raise TextError(
+                    f"{self._at(row)}: {cell} stands for a missing value. Fill it in or remove the row; "
+                    "or, if it is the true value, change its last decimal"
+                )
+            raise TextError(f"{self._at(row)}: a number is missing. Fill it in")
         return [value for value in values if value is not None]
 
     def optional_numbers(self, units: Mapping[str, float] | None = None) -> list[float | None]:
-        """As `numbers`, with None for cells that are empty or marked as missing."""
+        """As `numbers`, with None for cells that are empty, marked as missing, or a null such as -999.25."""
         if units and self.unit and self.unit not in units:
             known = ", ".join(unit for unit in units if len(unit) <= 5)
             raise TextError(f"{self.file}: the unit in {self.heading!r} is not one of {known}")
-        return [self._number(row, units or {}) for row in range(len(self.cells))]
+        read = [self._number(row, units or {}) for row in range(len(self.cells))]
+        values = without_nulls([value for value, _ in read])
+        return [None if v is None else v * factor for v, (_, factor) in zip(values, read, strict=True)]
+
+    @property
+    def is_empty(self) -> bool:
+        return all(cell.lower() in MISSING or _LOGGING_NULL.fullmatch(cell) for cell in self.cells)
 
     def times(self, zone: tzinfo = UTC, order: DateOrder | None = None) -> list[datetime]:
         """Every cell as a time, in `zone` unless it states its own."""
@@ -93,10 +109,11 @@ class Column:
             moments.append(moment if moment.tzinfo else moment.replace(tzinfo=zone))
         return moments
 
-    def _number(self, row: int, units: Mapping[str, float]) -> float | None:
+    def _number(self, row: int, units: Mapping[str, float]) -> tuple[float | None, float]:
+        """The number as it is written, and its unit's factor."""
         cell, unit = self.cells[row], self.unit
         if cell.lower() in MISSING:
-            return None
+            return None, 1.0
         if (suffixed := re.fullmatch(r"(.*\d) ?([a-z][a-z/3]*)", cell.lower())) and suffixed[2] in units:
             cell, unit = suffixed[1], suffixed[2]
         value = parse_number(cell, self.mark or ".")
@@ -108,7 +125,7 @@ class Column:
                 f"{self._at(row)}: {cell!r} may have a decimal mark or a thousands separator. "
                 "Write numbers without thousands separators, and with more or fewer than three decimals"
             )
-        return value * units.get(unit or "", 1.0)
+        return value, units.get(unit or "", 1.0)
 
     def _at(self, row: int) -> str:
         return f"{self.file}, line {self.lines[row]}, column {self.heading!r}"
@@ -120,9 +137,9 @@ class Table:
     columns: tuple[Column, ...]
 
     def find(self, *names: str) -> Column | None:
-        """The column with the first of these names (lower case, no unit) that the table has."""
+        """The column with the first of these names (lower case, no unit) that holds anything."""
         for name in names:
-            found = [column for column in self.columns if column.name == name]
+            found = [column for column in self.columns if column.name == name and not column.is_empty]
             if len(found) > 1 and len({column.unit for column in found}) < len(found):
                 raise TextError(f"{self.file}: two columns are headed {found[0].heading!r}. Remove one")
             if found:
@@ -132,11 +149,20 @@ class Table:
     def require(self, *names: str) -> Column:
         if column := self.find(*names):
             return column
+        if empty := next((column for column in self.columns if column.name in names), None):
+            raise TextError(f"{empty._at(0)}: the column holds only blanks or nulls. Fill it in")
         headings = ", ".join(repr(column.heading) for column in self.columns[:12])
         raise TextError(f"{self.file}: no column is headed {names[0]!r}. Its headings are {headings}")
 
+    def select(self, rows: Sequence[int]) -> "Table":
+        columns = (
+            replace(c, cells=tuple(c.cells[row] for row in rows), lines=tuple(c.lines[row] for row in rows))
+            for c in self.columns
+        )
+        return Table(self.file, tuple(columns))
 
-def read_table(data: bytes, name: str, expect: Collection[str] = ()) -> Table:
+
+def read_table(data: bytes, name: str, expect: Collection[str] = (), max_rows: int = MAX_TABLE_ROWS) -> Table:
     """Read a table, skipping titles, comments and empty rows. `name` is the file's, for messages.
 
     `expect` holds likely column names, which help to tell the headings from a title.
@@ -149,8 +175,7 @@ def read_table(data: bytes, name: str, expect: Collection[str] = ()) -> Table:
         raise TextError(f"{name} is over the limit of {MAX_TABLE_BYTES // 2**20} MiB for a table")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise TextError(f"{name} is a workbook. Save the sheet as CSV")
-    lines = decode(data).split("\n")
-    delimiter = find_delimiter(lines)
+    lines, delimiter = _lines(decode(data), name, max_rows)
     headings, body = _headings_and_body(list(split_rows(lines, delimiter, name)), name, expect)
     if (
         delimiter == ","
@@ -174,6 +199,24 @@ def read_table(data: bytes, name: str, expect: Collection[str] = ()) -> Table:
         for index, heading in enumerate(headings)
     )
     return Table(name, tuple(column for column in columns if column.heading or any(column.cells)))
+
+
+def _lines(text: str, name: str, max_rows: int) -> tuple[list[str], str]:
+    """A table's lines and their delimiter, if it is small enough to parse."""
+    # A spreadsheet may add its every empty row.
+    end = text.find("\n", len(text.rstrip(' \t\n,;|"')))
+    text = text if end < 0 else text[:end]
+    advice = "Keep only the rows and columns that this site needs"
+    if (count := text.count("\n") + 1) > max_rows:
+        raise TextError(f"{name} has {count:,} lines, over the limit of {max_rows:,}. {advice}")
+    lines = text.split("\n")
+    delimiter = find_delimiter(lines)
+    count = (
+        sum(len(line.split(None, max_rows)) for line in lines) if delimiter == " " else text.count(delimiter)
+    )
+    if count > _CELLS_A_ROW * max_rows or max(map(len, lines)) > _LONGEST_LINE:
+        raise TextError(f"{name} has too many cells, or too long a line, for a table. {advice}")
+    return lines, delimiter
 
 
 def _cells(body: Sequence[Row], index: int) -> tuple[str, ...]:

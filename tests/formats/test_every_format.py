@@ -10,8 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.errors import InputError
+from monitor.errors import InputError, InstallationError
 from monitor.formats import limits
+from monitor.formats.fibre import libraries
 from tests.formats import files
 from tests.formats.files import DEPTHS_M, DT_S, FORMS, SAMPLES, TIME, delivered, read
 
@@ -136,7 +137,8 @@ def test_says_what_else_a_file_is(tmp_path, data, cause):
 def test_without_the_extra_says_what_to_install(tmp_path, monkeypatch):
     data, _ = delivered("fibre", tmp_path)
     monkeypatch.setitem(sys.modules, "dascore", None)
-    with pytest.raises(InputError, match=r"ghostmon\[das\]"):
+    libraries.load.cache_clear()
+    with pytest.raises(InstallationError, match=r"ghostmon\[das\]"):
         read(tmp_path, data)
 
 
@@ -166,3 +168,17 @@ def test_a_mutated_file_gives_gathers_or_our_own_error(tmp_path, form, data):
         assert np.isfinite(
             [*gather.samples.flat, *gather.receivers_m.flat, *gather.source_m, gather.t0_s]
         ).all()
+
+
+SEG_D = bytes.fromhex("0012 8058 000000000000 26 2063 050607 13 0000 000000 10 00 8fff 01 16 00 00 00")
+
+
+@pytest.mark.parametrize("label", [b"", b"   1SD2.1RECORDB2".ljust(128)], ids=["bare", "labelled"])
+def test_seg_d_is_named(tmp_path, label):
+    with pytest.raises(InputError, match=r"is SEG-D.*SEG-Y"):
+        read(tmp_path, label + SEG_D + bytes(600) + SAMPLES.astype(">f4").tobytes())
+
+
+def test_a_million_columns_are_refused_before_they_are_parsed(tmp_path):
+    with pytest.raises(InputError, match="1,100,000 columns, over the limit"):
+        read(tmp_path, ((",".join("1" * 1_100_000) + "\n") * 3).encode())

@@ -1,4 +1,9 @@
+import errno
+import json
+import os
 import pickle
+import subprocess
+import sys
 
 import dascore
 import h5py
@@ -6,6 +11,8 @@ import numpy as np
 import pytest
 
 from monitor.errors import InputError
+from monitor.formats.detection import read_record
+from monitor.site.input import Reading
 from tests.formats.files import DEPTHS_M, SAMPLES, TIME, prodml, read, read_one
 
 TABLE = list(DEPTHS_M)
@@ -107,3 +114,74 @@ def test_a_gather_has_its_files_gauge_length(tmp_path, unit, length_m):
         file["Acquisition"].attrs["GaugeLengthUnit"] = unit
     gather = read_one(tmp_path, path.read_bytes(), receivers=DEPTHS_M.tolist())
     assert gather.gauge_length_m == pytest.approx(length_m)
+
+
+def along_fibre(tmp_path, data):
+    return read_one(tmp_path, data, channel_map=[{"distance_m": at, "depth_m": at + 1} for at in (-1, 9000)])
+
+
+@pytest.mark.parametrize(
+    ("name", "first_m", "last_m", "dt_s", "gauge_m"),
+    [
+        ("sample_tdms_file_v4713.tdms", -0.510, 4963.40, 0.002, 10),
+        ("silixa_h5_1.hdf5", 0.766, 7839.68, 0.002, 10),
+        ("gdr_1.h5", 0, 9.189, 0.001, 10),
+        ("decimated_optodas.hdf5", 33192.26, 35745.51, 0.002, 10.213),
+        ("terra15_v5_test_file.hdf5", 30.22, 98.83, 0.00031096, 2.450),
+    ],
+)
+def test_public_files_agree_with_their_vendors_headers(shared, name, first_m, last_m, dt_s, gauge_m):
+    record = read_record(shared / "formats/public-other/das" / name, Reading())
+    assert record.distance_m[[0, -1]] == pytest.approx([first_m, last_m], abs=0.05)
+    assert record.gauge_length_m == pytest.approx(gauge_m, abs=1e-3)
+    if name.startswith("terra15"):
+        assert f"The header gives a sample interval of {dt_s} s" in record.account.notes[0]
+    else:
+        assert record.dt_s == pytest.approx(dt_s, rel=1e-9)
+
+
+@pytest.mark.parametrize(("rate_hz", "dt_s", "noted"), [(501, 1 / 501, False), (2000, 0.002, True)])
+def test_the_headers_rate_outranks_time_stamps_unless_the_file_was_decimated(tmp_path, rate_hz, dt_s, noted):
+    prodml(path := tmp_path / "a.h5")
+    with h5py.File(path, "r+") as file:
+        file["Acquisition/Raw[0]"].attrs["OutputDataRate"] = rate_hz
+    survey = read(tmp_path, path.read_bytes(), receivers=TABLE)
+    assert (survey.gathers[0].dt_s, bool(survey.notes)) == (pytest.approx(dt_s, rel=1e-9), noted)
+
+
+def test_a_recording_starts_at_its_own_first_locus(tmp_path):
+    prodml(path := tmp_path / "a.h5")
+    with h5py.File(path, "r+") as file:
+        file["Acquisition/Raw[0]"].attrs["StartLocusIndex"] = 100
+    np.testing.assert_allclose(along_fibre(tmp_path, path.read_bytes()).depth_m, 201 + 2 * np.arange(8))
+
+
+@pytest.mark.parametrize("size", [512, 8192])
+def test_a_user_block_before_the_hdf5(tmp_path, size):
+    prodml(tmp_path / "a.h5")
+    with (
+        h5py.File(tmp_path / "a.h5") as plain,
+        h5py.File(tmp_path / "b.h5", "w", userblock_size=size) as file,
+    ):
+        plain.copy("Acquisition", file)
+    data = b"Recorded at well A-1".ljust(size) + (tmp_path / "b.h5").read_bytes()[size:]
+    np.testing.assert_array_equal(read_one(tmp_path, data, receivers=TABLE).samples, SAMPLES)
+
+
+def test_a_home_that_cannot_hold_a_cache(tmp_path):
+    prodml(tmp_path / "a.h5")
+    # Nothing can be made under a file, even by root.
+    home = {"HOME": str(tmp_path / "a.h5"), "XDG_CACHE_HOME": str(tmp_path / "a.h5" / "cache")}
+    command = [sys.executable, "-m", "monitor", "inspect", tmp_path / "a.h5", "--json"]
+    done = subprocess.run(command, env=os.environ | home, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["n_traces"] == len(SAMPLES)
+
+
+def test_a_fault_of_the_machine_is_not_the_files(tmp_path, monkeypatch):
+    def fail(*args, **kwargs):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(dascore, "read", fail)
+    with pytest.raises(OSError, match="No space"):
+        read(tmp_path, prodml(tmp_path / "a.h5"), receivers=TABLE)

@@ -224,3 +224,18 @@ def test_the_samples_are_in_memory_once(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.3 * gather.samples.nbytes
+
+
+@pytest.mark.parametrize("order", "><")
+def test_revision_2_1_keeps_a_survey_type_beside_the_count_of_extensions(tmp_path, order):
+    data = segy(binary={(3501, "B"): 2, (3502, "B"): 1, (3509, "H"): 4}, order=order)
+    np.testing.assert_array_equal(read_one(tmp_path, data).samples, SAMPLES)
+
+
+@pytest.mark.parametrize("count", [b"\0\2\0\4", b"\0\0\0\2"], ids=["in two bytes", "in four"])
+def test_revision_2_1_with_extensions(tmp_path, count):
+    gather = Gather(SAMPLES, 0.002, np.outer(DEPTHS_M, (0, 0, 1)), t0_s=1 / 3)
+    write_segy(tmp_path / "a.sgy", [gather], TIME)
+    data = bytearray((tmp_path / "a.sgy").read_bytes())
+    data[3501], data[3506:3510] = 1, count
+    assert read_one(tmp_path, bytes(data)).t0_s == 1 / 3

@@ -29,6 +29,7 @@ _BINARY = {
     "fixed_length": (3503, "i2"),
     "n_text_headers": (3505, "i2"),
     "n_extensions": (3507, "i4"),
+    "short_n_extensions": (3507, "u2"),  # Revision 2.1 gave the other two bytes to the survey's type.
     "time_basis": (3511, "i2"),
     "n_traces": (3513, "u8"),
     "first_trace_at": (3521, "u8"),
@@ -53,6 +54,8 @@ _TRACE = {
     "receiver_x": (81, "i4"),
     "receiver_y": (85, "i4"),
     "coordinate_unit": (89, "i2"),
+    "lag_a_ms": (105, "i2"),
+    "lag_b_ms": (107, "i2"),
     "delay_ms": (109, "i2"),
     "n_samples": (115, "u2"),
     "interval_us": (117, "u2"),

@@ -20,7 +20,6 @@ from monitor.text.numbers import METRES
 _COMPONENTS = {11: "pressure", 12: "vertical", 13: "cross-line", 14: "in-line"}
 _COMPONENTS |= {15: "vertical", 16: "transverse", 17: "radial"}
 _AUXILIARY_CODES = {*range(2, 11), *range(18, 23)}
-_USER_TYPES = {"int16": 3, "int32": 2, "float32": samples.IEEE, "ibm32": 1, "float64": 6}
 _FEET, _ARC_SECONDS, _DEGREES, _SEXAGESIMAL = 2, 2, 3, 4
 _GMT, _UTC, _GPS = 2, 4, 5
 _GPS_AHEAD_OF_UTC = timedelta(seconds=18)  # Since 2017; at most 5 s less since 1999.
@@ -50,7 +49,7 @@ class TraceHeaders:
         return next((block for block in blocks if block["name"][0] == name), None)
 
     def _at(self, place: HeaderField) -> Floats:
-        form = samples.FORMATS[_USER_TYPES[place.type]]
+        form = samples.FORMATS[samples.NAMED[place.type]]
         raw = self._raw[:, place.byte - 1 : place.byte - 1 + form.size]
         values = samples.decode(raw, form, self._layout.order)[:, 0].astype(float)
         return np.asarray(values * (1 if place.scale is None else place.scale))
@@ -98,11 +97,17 @@ class TraceHeaders:
             self._account.origins["first sample"] = "the trace header extension"
             return np.asarray(own["delay_s"], dtype=float)
         self._account.origins["first sample"] = fields.byte_range("delay_ms")
+        return self._seconds("delay_ms")
+
+    def lags_s(self) -> Floats | None:
+        return stated(np.column_stack([self._seconds("lag_a_ms"), self._seconds("lag_b_ms")]))
+
+    def _seconds(self, name: str) -> Floats:
         scalars = self.standard["time_scalar"]
         # Revision 0 and SU keep other things in the scalar's bytes.
         valid = np.isin(np.abs(scalars), (10, 100, 1000, 10_000)) & bool(self._layout.revision)
         times, over = _factors(np.where(valid, scalars, 1))
-        return np.asarray(self.standard["delay_ms"] * times / (over * 1000))
+        return np.asarray(self.standard[name] * times / (over * 1000))
 
     def _scaled(self, name: Any, scalar: str | None) -> Floats:
         times, over = _factors(self.standard[scalar]) if scalar else (np.ones(1), np.ones(1))

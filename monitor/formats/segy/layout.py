@@ -82,7 +82,7 @@ def segy_layout(file: BinaryIO, size: int) -> Layout:
     revision = major or minor if (major or minor) in (1, 2) else 0
     start, extensions = _first_trace_at(file, binary, revision, size), 0
     if revision == 2:
-        extensions = int(binary["n_extensions"])
+        extensions = _n_extensions(file, binary, start)
         size -= TEXT_BYTES * max(0, int(binary["n_trailers"]))
         if not 0 <= extensions <= _MAX_EXTENSIONS:
             raise InputError(f"is damaged: bytes 3507-3510 promise {extensions} extra headers a trace")
@@ -97,6 +97,15 @@ def segy_layout(file: BinaryIO, size: int) -> Layout:
 
 def _binary(head: bytes, order: ByteOrder) -> Any:
     return np.frombuffer(head, fields.file_header(order), 1)[0]
+
+
+def _n_extensions(file: BinaryIO, binary: Any, start: int) -> int:
+    """Revision 2.1 keeps the count in two bytes, though some of its writers still use 2.0's four."""
+    if not (binary["major_revision"] and binary["minor_revision"]):
+        return int(binary["n_extensions"])
+    file.seek(min(start, limits.MAX_FILE_BYTES))
+    extended = file.read(2 * TRACE_HEADER_BYTES).endswith(fields.EXTENSION_NAME)
+    return int(binary["short_n_extensions"] or extended * binary["n_extensions"])
 
 
 def _first_trace_at(file: BinaryIO, binary: Any, revision: int, size: int) -> int:

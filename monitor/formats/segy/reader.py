@@ -1,5 +1,6 @@
 """Read SEG-Y and SU a block at a time, so that the samples are in memory only once."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -7,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
-from monitor.formats.record import AUXILIARY, Account, Record
-from monitor.formats.segy import samples
+from monitor.formats.record import AUXILIARY, Account, Record, advice
+from monitor.formats.segy import encoding, samples
 from monitor.formats.segy.fields import TEXT_BYTES
 from monitor.formats.segy.headers import TraceHeaders
 from monitor.formats.segy.layout import Layout, segy_layout, su_layout, su_order
@@ -20,6 +21,8 @@ SU_HEAD_BYTES = 2**19
 
 _BLOCK_BYTES = 2**20
 _MAX_WEIGHTING = 64
+# Enough of the samples to judge their format by.
+_TRACES_JUDGED, _SAMPLES_JUDGED = 8, 2048
 
 
 def read_segy(path: Path, reading: Reading) -> Record:
@@ -45,22 +48,26 @@ def read_su(path: Path, reading: Reading) -> Record:
 
 
 def _read(file: BinaryIO, layout: Layout, reading: Reading) -> Record:
+    account = Account()
+    layout = _as_set(layout, reading)
+    form = layout.sample_format
     file.seek(layout.start)
     raw_headers, blocks = zip(*(_read_run(file, layout, *run) for run in layout.runs), strict=True)
     traces = blocks[0] if len(blocks) == 1 else [trace for block in blocks for trace in block]
-    account = Account()
     headers = TraceHeaders(np.concatenate(raw_headers), layout, reading, account)
     weighting = headers.standard["weighting"]
-    if layout.sample_format.kind in "iu" and weighting.min() >= 0 and 0 < weighting.max() <= _MAX_WEIGHTING:
+    span = np.full(len(traces), 2.0 ** (8 * form.size) if form.kind == "i" else np.inf)
+    if form.kind in "iu" and weighting.min() >= 0 and 0 < weighting.max() <= _MAX_WEIGHTING:
         for trace, power in zip(traces, weighting.tolist(), strict=True):
             trace *= 2.0**-power
+        span *= 2.0**-weighting
     components = headers.components()
     live = np.array(components) != AUXILIARY
     live |= not live.any()
     channels = headers.numbers("channel")
     kind = "SU" if layout.revision is None else f"SEG-Y revision {layout.revision}"
     return Record(
-        format=f"{kind}, {'big' if layout.order == '>' else 'little'}-endian, {layout.sample_format.name}",
+        format=f"{kind}, {'big' if layout.order == '>' else 'little'}-endian, {form.name}",
         traces=traces,
         dt_s=headers.dt_s(live),
         t0_s=headers.t0_s(),
@@ -70,7 +77,34 @@ def _read(file: BinaryIO, layout: Layout, reading: Reading) -> Record:
         repeats=headers.standard["source_point"].astype(int),
         channels=list(map(str, channels.tolist())) if channels.any() else None,
         components=components,
+        sample_problem=None if reading.sample_format else _format_problem(file, layout),
+        span=span,
+        lags_s=headers.lags_s(),
         acquired_at=headers.acquired_at(live),
+    )
+
+
+def _as_set(layout: Layout, reading: Reading) -> Layout:
+    if reading.sample_format is None:
+        return layout
+    if layout.sample_format.size != 4:
+        raise InputError(f"holds {layout.sample_format.name}, and sample_format is for four bytes. Remove it")
+    return replace(layout, sample_format=samples.FORMATS[samples.NAMED[reading.sample_format]])
+
+
+def _format_problem(file: BinaryIO, layout: Layout) -> str | None:
+    """The user settles it, so that every survey of a site is read alike, however little its samples show."""
+    stated, (n_traces, n_samples) = layout.sample_format, layout.runs[0]
+    rows = []
+    for trace in range(0, n_traces, 1 + n_traces // _TRACES_JUDGED):
+        file.seek(layout.start + (trace + 1) * layout.header_bytes + trace * n_samples * stated.size)
+        rows.append(np.frombuffer(file.read(min(n_samples, _SAMPLES_JUDGED) * stated.size), np.uint8))
+    found = encoding.borne_out(np.array(rows), stated, layout.order)
+    if found == stated:
+        return None
+    names = {samples.FORMATS[code]: name for name, code in samples.NAMED.items()}
+    return f"has a header that says {stated.name}, but samples that look like {found.name}. " + advice(
+        f'sample_format = "{names[found]}" (or "{names[stated]}", if the header is right)'
     )
 
 

@@ -31,6 +31,8 @@ FORMATS = {
     15: SampleFormat("24-bit unsigned integers", "u", 3),
     16: SampleFormat("8-bit unsigned integers", "u", 1),
 }
+NAMED = {"int16": 3, "int32": 2, "float32": IEEE, "ibm32": 1, "float64": 6}
+"""The codes of the formats that settings can name."""
 
 # An IBM float is sign x 16^(exponent - 64) x fraction / 2^24. This is all but the fraction, by first byte.
 _IBM_FACTORS = np.outer([1.0, -1.0], 16.0 ** (np.arange(128) - 64) / 2**24).ravel()
