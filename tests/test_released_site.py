@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 import monitor
 from monitor import kinds
 from monitor.cli import app
+from monitor.daemon.rebuilding import rebuild
 from monitor.daemon.service import serve
 from monitor.store import baselines, outbox, runs, surveys
 from monitor.store.database import open_store
@@ -75,6 +76,16 @@ def test_a_new_analysis_of_its_site_loses_nothing_and_sends_nothing_again(folder
     assert export(folder, "alert-events")[: len(offered["alert-events"])] == offered["alert-events"]
     with open_store(folder, monitor.load_site(folder)).reading() as tx:
         assert [message.body for message in outbox.pending(tx)] == []
+
+
+def test_its_archive_alone_rebuilds_it_by_the_times_in_its_files(folder, offered):
+    (folder / "ghostmon.db").unlink()
+    assert rebuild(folder).unnamed == len(offered["surveys"])
+    serve([folder], ThreadPool(), once=True)
+    kept = ("acquired_at", "state", "baseline")
+    assert [[row[field] for field in kept] for row in export(folder, "surveys")] == [
+        [row[field] for field in kept] for row in offered["surveys"]
+    ]
 
 
 def test_its_flags_and_python_names_are_still_offered(offered):

@@ -1,6 +1,7 @@
 """Lasting faults of ghostmon itself, sent straight to the channels: the outbox may be what has failed."""
 
 import logging
+import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,8 +16,6 @@ from monitor.site.alerts import Severity
 LASTING_S = 240.0
 """Longer than a restart or a failover takes, and shorter than the five minutes between checks."""
 REMINDER_S = 86_400.0
-CHECK_FILE = ".unhealthy"
-"""In the site's folder: what `status --check --notify` must remember from one run to the next."""
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +69,7 @@ class Herald:
 
     def _tell_of_end(self, folder: Path, site: Site) -> None:
         message = self._message(
-            site, f"[resolved] {site.name} is being watched", "The fault has ended.", "success"
+            site, f"[resolved] {site.name}: its {self.source} is in order", "The fault has ended.", "success"
         )
         self.told = {
             channel.name: self.told[channel.name]
@@ -82,19 +81,21 @@ class Herald:
         return Message(harmless(title), harmless(body), tone, f"ghostmon {site.name} {self.source}")
 
 
-def report_check(folder: Path, site: Site, trouble: Trouble | None, now_s: float) -> None:
-    """For a check that runs now and then. Where it cannot keep a note, it tells at once, and every time."""
-    path, adapter = folder / CHECK_FILE, TypeAdapter(Herald)
+def report_run(
+    folder: Path, site: Site, source: str, trouble: Trouble | None, *, at_once: bool = False
+) -> None:
+    """For a command that runs now and then. It keeps a note in the site's folder, or tells every time."""
+    path, adapter, now_s = folder / f".told-{source}", TypeAdapter(Herald), time.time()
     try:
         herald = adapter.validate_json(path.read_bytes())
     except (OSError, ValidationError):
-        herald = Herald("check")
+        herald = Herald(source)
     if trouble and herald.since_s is None:
-        herald.since_s = now_s
         try:
             path.write_bytes(adapter.dump_json(herald))
         except OSError:
-            herald.since_s -= LASTING_S + 1
+            at_once = True
+        herald.since_s = now_s - 2 * LASTING_S if at_once else now_s
     herald.report(folder, site, trouble, now_s)
     with suppress(OSError):
         if trouble or herald.told:

@@ -150,20 +150,50 @@ def _work_through(folder: Path, workers: int) -> None:
 def backup(
     site: SiteFolder,
     folder: Annotated[Path, typer.Argument(help="A new folder, or an earlier backup.", show_default=False)],
+    keep: Annotated[int, typer.Option(min=2, metavar="N", help="Snapshots of the database to keep.")] = 7,
+    notify: Annotated[bool, typer.Option("--notify", help="Tell the alert channels if it fails.")] = False,
 ) -> None:
     """Copy the database, the archive and the settings, while the daemon runs."""
+    from monitor.alerts.faults import Trouble, report_run
     from monitor.daemon.backup import back_up
+    from monitor.site import load_site
 
-    print(f"Backed up the database and {back_up(site, folder)} archived files to {folder}")
+    try:
+        files = back_up(site, folder, keep)
+    except GhostmonError as error:
+        if notify:
+            trouble = Trouble(f"the backup failed: {error}", "warning")
+            report_run(site, load_site(site), "backup", trouble, at_once=True)
+        raise
+    if notify:
+        report_run(site, load_site(site), "backup", None)
+    print(f"Backed up the database and {files} archived files to {folder}")
 
 
 @app.command()
 def restore(
     folder: Annotated[Path, typer.Argument(metavar="BACKUP", help="A backup's folder.", show_default=False)],
     site: SiteFolder,
+    snapshot: Annotated[
+        Path | None, typer.Option(metavar="FILE", exists=True, help="An earlier snapshot of the database.")
+    ] = None,
 ) -> None:
     """Make a site from a backup, in a new folder and an empty database."""
     from monitor.daemon.backup import restore
 
-    restore(folder, site)
-    print(f"Restored. Start it with `ghostmon run {site}`")
+    restore(folder, site, snapshot)
+    later = f"Add later surveys with `ghostmon rebuild {site}`. " if snapshot else ""
+    print(f"Restored. {later}Start it with `ghostmon run {site}`")
+
+
+@app.command()
+def rebuild(site: SiteFolder, workers: Workers = 1) -> None:
+    """Make a lost database again from the archive, or add to it the archived surveys that it lacks."""
+    from monitor.daemon.rebuilding import rebuild
+
+    found = rebuild(site)
+    print(f"Taken from the archive: {found.versions}")
+    if found.unnamed:
+        print(f"Files whose names are not on record, and so are surveys by themselves: {found.unnamed}")
+    _work_through(site, workers)
+    baseline(site)

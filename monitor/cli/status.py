@@ -1,7 +1,6 @@
 """How a site stands, for a terminal. Names and notes are printed as text, never as markup."""
 
 import textwrap
-import time
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -11,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from monitor.alerts.faults import Trouble, report_check
+from monitor.alerts.faults import Trouble, report_run
 from monitor.daemon.presence import dead_daemons
 from monitor.errors import GhostmonError
 from monitor.site import Site, load_site
@@ -54,7 +53,7 @@ def check_health(folder: Path, *, notify: bool = False) -> bool:
         faults = [str(error)]
     print(printable(f"unhealthy: {'; '.join(faults)}") if faults else "healthy")
     if notify and site:
-        report_check(folder, site, None if running else Trouble("; ".join(faults)), time.time())
+        report_run(folder, site, "check", None if running else Trouble("; ".join(faults)))
     return not faults
 
 

@@ -57,6 +57,9 @@ class Archive:
     def path(self, sha256: str) -> Path:
         return self.folder / sha256[:2] / sha256
 
+    def files(self) -> Iterator[Path]:
+        return self.folder.glob("??/*")
+
     @contextmanager
     def scratch(self) -> Iterator[Path]:
         """A name to write under, on the site's own disk. Whatever is left there is removed."""

@@ -8,8 +8,10 @@ import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 
+from monitor.daemon import generations
 from monitor.daemon.archive import Archive, install, sha256_of
 from monitor.errors import GhostmonError
 from monitor.site import load_site
@@ -18,31 +20,32 @@ from monitor.store.database import open_store
 from monitor.store.engine import DEFAULT_FILE, database_url, describe, sqlite_file
 
 MARKER = "BACKUP"
-"""Holds the site's name, so that a backup is only ever refreshed from its own site."""
+ORIGIN = "BACKUP.origin"
+"""These hold the site's name, and when its records began. A backup is refreshed only from the same."""
+_LEFT_OUT = ("inbox", MARKER, ORIGIN, generations.FOLDER)
 
 
-def back_up(folder: Path, target: Path) -> int:
+def back_up(folder: Path, target: Path, keep: int) -> int:
     """Make a backup, or refresh one with what is new. Returns the number of archived files."""
     folder, target = folder.resolve(), target.resolve()
     site = load_site(folder)
     store = open_store(folder, site)
     if target.is_relative_to(folder):
         raise GhostmonError(f"{target} is inside the site; a backup belongs elsewhere")
+    url, name = store.engine.url, snapshots.name_for(store.engine.url)
+    with store.reading() as tx:
+        needed, began_at = surveys.archived_hashes(tx), tx.site.created_at
     with _explained():
-        marker = target / MARKER
-        ours = marker.is_file() and marker.read_text(encoding="utf-8") == site.name
-        if not ours and target.exists() and any(target.iterdir()):
-            raise GhostmonError(f"{target} is neither empty nor an earlier backup of {site.name}")
-        target.mkdir(parents=True, exist_ok=True)
-        marker.write_text(site.name, encoding="utf-8")
-
-        with store.reading() as tx:
-            needed = surveys.archived_hashes(tx)
-        snapshot = target / snapshots.name_for(store.engine.url)
+        _claim(target, site.name, began_at)
         with Archive(target).scratch() as scratch:
-            snapshots.take(store.engine.url, scratch)
-            damaged = _copy_files(folder, target, sqlite_file(store.engine.url))
-            install(scratch, snapshot)  # Last, so that an interrupted refresh leaves a whole backup.
+            snapshots.take(url, scratch)
+            if damage := snapshots.damage(scratch, is_dump=name == snapshots.DUMP_FILE):
+                raise GhostmonError(
+                    f"{describe(url)} is damaged ({damage}), so {target} was left as it was. Restore from "
+                    "it, or move the database away and run `ghostmon rebuild`"
+                )
+            damaged = _copy_files(folder, target, sqlite_file(url))
+            generations.add(target, scratch, name, keep)  # Last, so that no snapshot lacks its files.
     if lost := sorted({*damaged, *(name for name in needed if not Archive(target).path(name).exists())}):
         raise GhostmonError(
             f"backed up, but for {len(lost)} archived files missing or damaged in {folder}, such as "
@@ -51,26 +54,48 @@ def back_up(folder: Path, target: Path) -> int:
     return len(needed)
 
 
-def restore(backup: Path, folder: Path) -> None:
+def _claim(target: Path, site_name: str, began_at: datetime) -> None:
+    marker, origin = target / MARKER, target / ORIGIN
+    ours = marker.is_file() and marker.read_text(encoding="utf-8") == site_name
+    if not ours and target.exists() and any(target.iterdir()):
+        raise GhostmonError(f"{target} is neither empty nor an earlier backup of {site_name}")
+    theirs = origin.read_text() if origin.is_file() else snapshots.began_at(target / DEFAULT_FILE, site_name)
+    if theirs and theirs != began_at.isoformat():
+        raise GhostmonError(
+            f"{target} is a backup of another database, whose records of {site_name} began on {theirs[:10]}. "
+            "It was left as it was; restore from it, or name a new folder"
+        )
+    target.mkdir(parents=True, exist_ok=True)
+    for path, text in ((marker, site_name), (origin, began_at.isoformat())):
+        if not path.is_file() or not path.stat().st_size:
+            path.write_text(text, encoding="utf-8")
+
+
+def restore(backup: Path, folder: Path, snapshot: Path | None = None) -> None:
     """Make a site from a backup, in a folder and a database that hold no site yet."""
     backup, folder = backup.resolve(), folder.resolve()
     if not (backup / MARKER).is_file():
         raise GhostmonError(f"{backup} is not a backup made by `ghostmon backup`")
     url = database_url(folder, load_site(backup).database)
-    snapshot = snapshots.find(backup, url)
+    snapshot = snapshot or snapshots.find(backup, url)
     if snapshot is None:
-        raise GhostmonError(f"{backup} has no {snapshots.name_for(url)}; did that backup finish?")
+        raise GhostmonError(
+            f"{backup} has no {snapshots.name_for(url)}; did that backup finish? {generations.advice(backup)}"
+        )
     with _explained():
         if folder.exists() and any(path.name != "inbox" for path in folder.iterdir()):
             raise GhostmonError(f"{folder} is not empty; restoring overwrites nothing, so name a new folder")
         if not snapshots.is_empty(url):
             raise GhostmonError(f"{describe(url)} already holds records; restoring needs an empty database")
+        generations.verify(backup, snapshot)
         (folder / "inbox").mkdir(parents=True, exist_ok=True)
         damaged = _copy_files(backup, folder, None)
         snapshots.put_back(snapshot, url)
-    if damaged:
+    with open_store(folder, load_site(folder), create=True).reading() as tx:
+        missing = [name for name in surveys.archived_hashes(tx) if not Archive(folder).path(name).exists()]
+    if lost := sorted({*damaged, *missing}):
         raise GhostmonError(
-            f"restored, but for {len(damaged)} files damaged in the backup, such as {damaged[0]}"
+            f"restored, but for {len(lost)} files missing or damaged in the backup, such as {lost[0]}"
         )
 
 
@@ -87,7 +112,7 @@ def _copy_files(source: Path, target: Path, database: Path | None) -> list[str]:
     damaged = []
     for top in source.iterdir():
         # Hidden files are locks, or secrets such as .env.
-        if top.name in ("inbox", MARKER) or top.name.startswith((".", DEFAULT_FILE, snapshots.DUMP_FILE)):
+        if top.name in _LEFT_OUT or top.name.startswith((".", DEFAULT_FILE, snapshots.DUMP_FILE)):
             continue
         for path in top.rglob("*") if top.is_dir() else [top]:
             relative = path.relative_to(source)

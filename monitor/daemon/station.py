@@ -13,13 +13,15 @@ from pathlib import Path
 from monitor.alerts import conditions, ledger
 from monitor.daemon import commit
 from monitor.daemon.archive import Archive
+from monitor.daemon.catalogue import Catalogue
 from monitor.daemon.dispatch import Dispatcher
 from monitor.daemon.inbox import Inbox
 from monitor.daemon.intake import Intake
 from monitor.daemon.pool import Pool
 from monitor.daemon.presence import Presence, dead_daemons
 from monitor.daemon.products import write_products
-from monitor.daemon.task import Analysed, Fault, NoWorker, Outcome, Task
+from monitor.daemon.rebuilding import refuse_a_fresh_start
+from monitor.daemon.task import Analysed, Built, Fault, NoWorker, Outcome, Task
 from monitor.errors import SettingsError
 from monitor.kinds import Chain
 from monitor.site import Site, load_site
@@ -79,8 +81,11 @@ class Station:
     def __init__(self, folder: Path, site: Site, context: Context) -> None:
         """Raises `UnavailableError` or `OSError` if it is worth trying again."""
         self.folder, self.site, self._context = folder, site, context
+        refuse_a_fresh_start(folder, site)
         self.store: Store = open_store(folder, site, create=True)
         self._archive = Archive(folder)
+        self._catalogue = Catalogue(self._archive)
+        self._catalogue_due = True
         self._dispatcher = Dispatcher(context.daemon_id, self._archive, context.chain)
         self._presence = Presence(folder, context.daemon_id)
         self._flights: dict[str, _Flight] = {}
@@ -144,10 +149,13 @@ class Station:
         for survey in self.intake.take_ready():
             self.progress_at = time.monotonic()
             if survey:
-                self._has_work = True
+                self._has_work = self._catalogue_due = True
                 self._report(survey)
             if self._context.stop.is_set():
                 return
+        if self._catalogue_due:
+            self._catalogue.update(self.store)
+            self._catalogue_due = False
         if time.monotonic() >= self._poll_at:
             self._poll_queue()
         if self._catch_up_deadline and (self._is_idle() or time.monotonic() > self._catch_up_deadline):
@@ -281,6 +289,7 @@ class Station:
             ended = commit.commit(tx, self.site, job, outcome, flight.products) if job else None
         del self._flights[token]
         self._has_work = True
+        self._catalogue_due |= isinstance(outcome, Built)
         no_worker = outcome.reason if isinstance(outcome, NoWorker) else None
         if no_worker and no_worker != self.no_worker:
             log.error("waiting for a worker", extra={"site": self.site.name, "reason": no_worker})

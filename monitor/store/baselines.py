@@ -94,6 +94,12 @@ def choose(tx: Transaction, names: Sequence[str], by: str) -> None:
     _request(tx, [_member(s) for s in sorted(chosen, key=lambda s: (s.acquired_at, s.name))], "chosen", by)
 
 
+def request_again(tx: Transaction, members: list[Any], by: str | None) -> None:
+    """Ask for the baseline that the site had before its database was lost."""
+    if queue.first(tx, "baseline") is None:
+        _request(tx, members, "chosen" if by else "first", by)
+
+
 def is_usable(tx: Transaction, baseline: BaselineRow | None, revision: int) -> bool:
     return baseline is not None and (baseline.settings_id, baseline.revision) == (
         tx.site.settings_id,

@@ -60,6 +60,15 @@ class _Unpacker:
         return np.frombuffer(self._data, dtype, math.prod(shape), offset).reshape(shape).copy()
 
 
+def is_whole(blob: bytes) -> bool:
+    """Whether it passes the checksum that deflating gave it."""
+    try:
+        _Unpacker(blob)
+    except (zlib.error, GhostmonError, IndexError, TypeError):
+        return False
+    return True
+
+
 def _fields(item: Any) -> dict[str, Any]:
     return {field.name: getattr(item, field.name) for field in fields(item)}
 

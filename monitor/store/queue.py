@@ -99,6 +99,12 @@ def has_reruns(tx: Transaction) -> bool:
     return tx.session.scalar(_jobs(tx).where(JobRow.rerun, ~JobRow.troubled).limit(1)) is not None
 
 
+def treat_as_reruns(tx: Transaction) -> None:
+    """For surveys that people have heard of before: of the alerts in them, only those still open are sent."""
+    waiting = update(JobRow).where(JobRow.site_id == tx.site_id, JobRow.survey_id.is_not(None))
+    tx.session.execute(waiting.values(rerun=True))
+
+
 def survey_of(tx: Transaction, job: JobRow) -> SurveyRow | None:
     return tx.session.get_one(SurveyRow, job.survey_id) if job.survey_id else None
 

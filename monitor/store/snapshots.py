@@ -2,15 +2,17 @@
 
 import os
 import shutil
+import sqlite3
 import subprocess
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 
 from sqlalchemy import URL, func, insert, select
 
 from monitor.errors import GhostmonError
-from monitor.store import schema
+from monitor.store import encoding, schema
 from monitor.store.engine import DEFAULT_FILE, describe, explained, make_engine, sqlite_file
 from monitor.store.tables import Base
 
@@ -41,6 +43,41 @@ def take(url: URL, target: Path) -> None:
         partial.unlink(missing_ok=True)
 
 
+def damage(snapshot: Path, *, is_dump: bool) -> str | None:
+    """What is wrong with a snapshot, from reading all of it. SQLite copies damaged pages without a word."""
+    if is_dump:
+        result = _run("pg_restore", [f"--file={os.devnull}", str(snapshot)])
+        return (result.stderr.strip() or "pg_restore cannot read it") if result.returncode else None
+    try:
+        with closing(_read_only(snapshot)) as connection:
+            (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
+            if verdict != "ok":
+                return " ".join(verdict.split())
+            if connection.execute("PRAGMA foreign_key_check").fetchone():
+                return "records that others refer to are missing"
+            # Most of the file is these, and SQLite checks nothing of what is in them.
+            blobs = (
+                "SELECT plots FROM evidence UNION ALL SELECT arrays FROM baselines WHERE arrays IS NOT NULL"
+            )
+            if not all(encoding.is_whole(blob) for (blob,) in connection.execute(blobs)):
+                return "stored plots or baseline arrays fail their checksum"
+    except sqlite3.Error as error:
+        return str(error)
+    return None
+
+
+def began_at(snapshot: Path, site_name: str) -> str | None:
+    """When the site's records in a SQLite snapshot began, in ISO 8601. None if it cannot say."""
+    with suppress(sqlite3.Error, ValueError), closing(_read_only(snapshot)) as connection:
+        for (stored,) in connection.execute("SELECT created_at FROM sites WHERE name = ?", [site_name]):
+            return datetime.fromisoformat(stored).replace(tzinfo=UTC).isoformat()
+    return None
+
+
+def _read_only(snapshot: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{snapshot.resolve().as_uri()}?mode=ro&immutable=1", uri=True)
+
+
 def is_empty(url: URL) -> bool:
     if (file := sqlite_file(url)) and not file.exists():
         return True
@@ -57,7 +94,7 @@ def put_back(snapshot: Path, url: URL) -> None:
     if file := sqlite_file(url):
         file.parent.mkdir(parents=True, exist_ok=True)
         schema.copy_sqlite(snapshot, file)
-    elif snapshot.name == DUMP_FILE:
+    elif snapshot.name.endswith(DUMP_FILE):
         _run_tool("pg_restore", url, "--single-transaction", "--no-owner", "--no-privileges", str(snapshot))
     else:
         _move_to_postgres(snapshot, url)
@@ -82,16 +119,21 @@ def _move_to_postgres(snapshot: Path, url: URL) -> None:
                 writer.execute(select(func.setval(sequence, func.max(column))))
 
 
-def _run_tool(name: str, url: URL, *arguments: str) -> None:
+def _run(name: str, arguments: list[str], **variables: str) -> subprocess.CompletedProcess[str]:
     tool = shutil.which(name)
     if tool is None:
         raise GhostmonError(f"{name} is not on PATH; install PostgreSQL's client programs")
+    return subprocess.run(
+        [tool, *arguments], env=os.environ | variables, capture_output=True, text=True, errors="replace"
+    )
+
+
+def _run_tool(name: str, url: URL, *arguments: str) -> None:
     # Anyone can read a command line, so the password goes by the environment.
     password = url.password or url.query.get("password")
     public = URL.create("postgresql", url.username, None, url.host, url.port, url.database, url.query)
     address = public.difference_update_query(["password"]).render_as_string()
-    environment = os.environ | ({"PGPASSWORD": str(password)} if password else {})
-    command = [tool, "--no-password", f"--dbname={address}", *arguments]
-    result = subprocess.run(command, env=environment, capture_output=True, text=True, errors="replace")
+    variables = {"PGPASSWORD": str(password)} if password else {}
+    result = _run(name, ["--no-password", f"--dbname={address}", *arguments], **variables)
     if result.returncode:
         raise GhostmonError(f"{name} failed on {describe(url)}: {result.stderr.strip()}")

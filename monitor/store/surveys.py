@@ -1,13 +1,15 @@
 """Surveys: their versions as they arrive, duplicates among them, and how they end."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
+from itertools import groupby
 
 from sqlalchemy import Select, func, select, update
 
 from monitor.errors import GhostmonError
 from monitor.store import queue, runs
+from monitor.store.columns import now
 from monitor.store.database import Transaction, digest
 from monitor.store.tables import BaselineRow, FileRow, InputRow, RunRow, SurveyRow
 
@@ -88,7 +90,9 @@ def add(tx: Transaction, name: str, state: str = "waiting", reason: str | None =
     return survey
 
 
-def receive(tx: Transaction, name: str, signature: str, files: Sequence[InputFile]) -> SurveyRow | None:
+def receive(
+    tx: Transaction, name: str, signature: str, files: Sequence[InputFile], at: datetime | None = None
+) -> SurveyRow | None:
     """Record the files that the inbox holds for a survey, and queue it. None if they are nothing new."""
     survey = find(tx, name)
     known = runs.files_of(tx, survey.input_id) if survey else []
@@ -104,7 +108,8 @@ def receive(tx: Transaction, name: str, signature: str, files: Sequence[InputFil
     if unchanged:
         return None
 
-    version = InputRow(survey_id=survey.id)
+    version = InputRow(survey_id=survey.id, received_at=at or now())
+    survey.first_seen_at = min(survey.first_seen_at, version.received_at)
     tx.session.add(version)
     tx.session.flush()
     tx.session.add_all(FileRow(input_id=version.id, **asdict(file)) for file in files)
@@ -184,6 +189,24 @@ def first_archived(tx: Transaction) -> FileRow | None:
     return tx.session.scalar(
         query.where(SurveyRow.site_id == tx.site_id).order_by(SurveyRow.input_id).limit(1)
     )
+
+
+def versions(tx: Transaction, after_id: int = 0) -> Iterator[tuple[int, datetime, str, list[InputFile]]]:
+    """Each version of each survey's files in order of arrival, with its number, time and survey."""
+    query = (
+        select(InputRow.id, InputRow.received_at, SurveyRow.name, FileRow)
+        .join(SurveyRow, SurveyRow.id == InputRow.survey_id)
+        .join(FileRow, FileRow.input_id == InputRow.id)
+        .where(SurveyRow.site_id == tx.site_id, InputRow.id > after_id)
+        .order_by(InputRow.id)
+    )
+    for (input_id, at, name), rows in groupby(tx.session.execute(query), lambda row: row[:3]):
+        files = [InputFile(f.path, f.sha256, f.size_bytes, f.modified_at, f.sidecar) for *_, f in rows]
+        yield input_id, at, name, sorted(files, key=lambda file: file.path)
+
+
+def hashes_of(tx: Transaction, input_id: int) -> list[str]:
+    return sorted(file.sha256 for file in runs.files_of(tx, input_id))
 
 
 def archived_hashes(tx: Transaction) -> set[str]:

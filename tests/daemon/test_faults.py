@@ -19,7 +19,6 @@ from monitor.daemon import archive, commit, service, station
 from monitor.daemon.pool import ProcessPool
 from monitor.errors import GhostmonError
 from monitor.store import queue
-from monitor.store.database import close_connections
 from tests.daemon.standin import StandIn
 from tests.daemon.yard import DEADLINE_S, ThreadPool, Yard, eventually
 
@@ -338,17 +337,6 @@ def test_a_database_that_is_moved_away_is_not_written_to_until_it_is_back(yard, 
         eventually(lambda: any("moved or replaced" in getattr(line, "reason", "") for line in caplog.records))
         away.replace(database)
         yard.wait_for("leak")
-
-
-def test_a_lost_database_is_made_again_from_the_inbox(yard):
-    yard.drop_series([0, -1])
-    yard.run()
-    before = yard.table("results")
-    close_connections()
-    for file in yard.folder.glob("ghostmon.db*"):
-        file.unlink()
-    yard.run()
-    assert yard.table("results") == before
 
 
 def test_sites_share_a_database_and_a_daemon_without_mixing(tmp_path, database_url):

@@ -39,10 +39,11 @@ def headlines(received):
     return [(message["title"], message["type"]) for message in received]
 
 
-DOWN_AND_UP = [
-    ("[CRITICAL] north-pad is not being watched", "failure"),
-    ("[resolved] north-pad is being watched", "success"),
-]
+def down_and_up(source):
+    return [
+        ("[CRITICAL] north-pad is not being watched", "failure"),
+        (f"[resolved] north-pad: its {source} is in order", "success"),
+    ]
 
 
 @pytest.mark.parametrize("fault", ["database", "disk", "cluster"])
@@ -67,7 +68,7 @@ def test_a_lasting_fault_is_sent_directly_and_so_is_its_end(yard, hooked, monkey
             away.rename(database)
         eventually(lambda: len(hooked) > 1)
     assert {"database": "was moved", "disk": "No space left", "cluster": "no workers"}[fault] in said
-    assert headlines(hooked) == DOWN_AND_UP
+    assert headlines(hooked) == down_and_up("daemon")
 
 
 def test_a_database_that_is_down_from_the_start_is_told_of(tmp_path, hooked):
@@ -118,8 +119,20 @@ def test_the_check_tells_once_of_a_dead_daemon_and_of_its_return(yard, hooked):
     with yard.daemon():
         eventually(lambda: yard.status().daemon_is_running)
         assert (check(), check()) == (0, 0)
-    assert headlines(hooked) == DOWN_AND_UP
+    assert headlines(hooked) == down_and_up("check")
     assert hooked[0]["message"] == "no daemon is running"
+
+
+def test_a_backup_that_fails_tells_at_once(yard, hooked, tmp_path, monkeypatch):
+    monkeypatch.setattr(faults, "LASTING_S", 240.0)
+    yard.configure(channels("hook"))
+    yard.run()
+    for target, code in ((yard.folder / "inside", 1), (tmp_path / "backup", 0)):
+        assert (
+            CliRunner().invoke(app, ["backup", str(yard.folder), str(target), "--notify"]).exit_code == code
+        )
+    assert [message["type"] for message in hooked] == ["failure", "success"]
+    assert "the backup failed" in hooked[0]["message"]
 
 
 def test_the_dead_man_ping_goes_only_while_all_is_well(yard, hooked, monkeypatch, caplog):
