@@ -19,7 +19,7 @@ import numpy as np
 from streamlit.testing.v1 import AppTest
 
 from monitor.alerts import ledger
-from monitor.estimates import Estimate, Findings, Layer
+from monitor.estimates import Estimate, Findings, Interval, Layer, Slice
 from monitor.evidence import MAX_IMAGE_COLUMNS, MAX_IMAGE_ROWS, Curve, Image, Plot
 from monitor.presentation.serving import server
 from monitor.presentation.serving.access import Access
@@ -32,6 +32,7 @@ SIZES = (100, 10_000)
 LIMIT_S = 2.0
 REPEATS = 3
 LAYERS = tuple(Layer(n, f"Layer {n}", 200.0 * (n - 1), 200.0 * n if n < 6 else None) for n in range(1, 7))
+LEAK_SLICE = 62
 METHODS = ("match", "ghost", "direct", "spectral ratio")
 # The name shown, the page, its address's query, and the view to choose on it.
 PAGES = (
@@ -39,6 +40,7 @@ PAGES = (
     ("Time lapse, every layer", "time_lapse", {}, None),
     ("Time lapse, every method", "time_lapse", {"layer": "4"}, "Methods side by side"),
     ("Velocity against attenuation", "time_lapse", {}, "Velocity against attenuation"),
+    ("Profile, of 150 slices", "profile", {}, None),
     ("Survey evidence, first tab", "evidence", {}, None),
     ("Alerts", "alerts", {}, None),
     ("One alert", "alerts", {"alert": "1"}, None),
@@ -62,7 +64,30 @@ def made_up_findings(share: float, rng: np.random.Generator) -> Findings:
             }
             values |= {"dv_pct": dv, "dv_sd_pct": 0.03 * index, "d_loss": loss, "d_loss_sd": 0.3 * index}
             estimates.append(Estimate(layer.number, method, index == 1, **values))
-    return Findings(LAYERS, tuple(estimates), nrms_pct=5 + rng.random(), traces_used=200, traces_rejected=1)
+    profile = made_up_profile(share, rng)
+    bed = profile[LEAK_SLICE]
+    return Findings(
+        LAYERS,
+        tuple(estimates),
+        nrms_pct=5 + rng.random(),
+        traces_used=200,
+        traces_rejected=1,
+        profile=profile,
+        intervals=(Interval(3, bed.top_m, bed.bottom_m, bed.dv_pct, bed.dv_sd_pct, 325),),
+    )
+
+
+def made_up_profile(share: float, rng: np.random.Generator) -> tuple[Slice, ...]:
+    """The same story in 8 m slices, with a leak into one bed of layer 3 near its end."""
+    tops_m = 8.0 * np.arange(150)
+    truth = np.select([tops_m < 200, tops_m < 600, tops_m < 800], [0.4 * np.sin(60 * share), 0, -5 * share])
+    truth[LEAK_SLICE] = -2.0 * (share > 0.8)
+    dv_sd, loss_sd = 0.1 + tops_m / 8000, 1 + tops_m / 800
+    rows = np.column_stack([rng.normal(truth, dv_sd), dv_sd, rng.normal(-2 * truth, loss_sd), loss_sd])
+    rows[:3] = np.nan
+    return tuple(
+        Slice("vertical", top, top + 8, *row) for top, row in zip(tops_m.tolist(), rows.tolist(), strict=True)
+    )
 
 
 def made_up_plots(rng: np.random.Generator) -> tuple[Plot, ...]:

@@ -12,6 +12,7 @@ st.set_page_config(page_title="ghostmon", page_icon="〰️", layout="wide")
 PAGES = [
     st.Page("screens/overview.py", title="Overview", default=True),
     st.Page("screens/time_lapse.py", title="Time lapse"),
+    st.Page("screens/profile.py", title="Profile"),
     st.Page("screens/evidence.py", title="Survey evidence"),
     st.Page("screens/alerts.py", title="Alerts"),
     st.Page("screens/surveys.py", title="Surveys"),

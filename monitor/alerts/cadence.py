@@ -32,19 +32,20 @@ def cadence(tx: Transaction, site: Site) -> Cadence | None:
     times = surveys.recent_times(tx, SURVEYS_SAMPLED)
     usual = max((usual_interval(column) for column in zip(*times, strict=True)), default=timedelta())
     return (
-        Cadence(usual, max(OVERDUE_INTERVALS * usual, LEAST_OVERDUE), learnt=True) if len(times) > 2 else None
+        Cadence(usual, max(OVERDUE_INTERVALS * usual, LEAST_OVERDUE), learnt=True) if len(times) > 1 else None
     )
 
 
 def usual_interval(times: Iterable[datetime]) -> timedelta:
     """The median gap, weighted by length, so that of surveys in bursts it is the gap between bursts.
 
-    The longest is left out, as an outage or a wrong clock.
+    The longest of several is left out, as an outage or a wrong clock.
 
     >>> usual_interval(map(datetime.fromordinal, (1, 1001, 1002, 1003, 1031, 1032, 1033, 1061))).days
     28
     """
-    gaps = sorted(later - earlier for earlier, later in pairwise(sorted(times)))[:-1]
+    gaps = sorted(later - earlier for earlier, later in pairwise(sorted(times)))
+    gaps = gaps[:-1] or gaps
     half = sum(gaps, timedelta()) / 2
     return next(
         (gap for gap, total in zip(gaps, accumulate(gaps), strict=True) if total >= half), timedelta()

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, field
 
 from monitor.alerts.episode import Episode
-from monitor.alerts.readings import Reading, Whole, raised_sigmas
+from monitor.alerts.readings import Reading, Whole, has_slowed, raised_sigmas
 from monitor.site.alerts import Change
 
 QUIET_SHARE = 0.5
@@ -89,7 +89,7 @@ class Track:
         if whole and abs(whole.value) >= reading.level(whole.sd):
             self._step(reading, whole.value, whole.sd)
             self.size, self.log_odds_gone, stepped = abs(whole.value), 0.0, True
-        if part and -part.dv_pct >= reading.level(part.dv_sd_pct, part.trials):
+        if part and has_slowed(part, reading.thresholds):
             where = f" between {part.top_m:.0f} and {part.bottom_m:.0f} m"
             self._step(reading, float(part.dv_pct), part.dv_sd_pct, where)
             self.slowing = _Slowing(-float(part.dv_pct), float(part.dv_sd_pct), whole.sd if whole else None)

@@ -42,13 +42,9 @@ class Reading:
     """None where it was not measured. A value without an error bar says nothing either way."""
     interval: Interval | None
 
-    @property
-    def key(self) -> str:
-        return f"{self.layer} {self.quantity}"
-
-    @property
-    def threshold(self) -> float:
-        return self.thresholds.threshold(self.quantity)
+    def __post_init__(self) -> None:
+        self.key = f"{self.layer} {self.quantity}"
+        self.threshold = self.thresholds.threshold(self.quantity)
 
     def level(self, sd: float, trials: int = 1, share: float = 1.0) -> float:
         """The size that alerts, or with `share`, that which would alert under limits so much lower."""
@@ -69,6 +65,17 @@ def raised_sigmas(sigmas: float, trials: int) -> float:
     chance = math.erfc(sigmas / math.sqrt(2)) / 2 / trials
     # Where the chance underflows, the tail's leading term gives a level that is a little too high.
     return -NormalDist().inv_cdf(chance) if chance else math.sqrt(sigmas**2 + 2 * math.log(trials))
+
+
+def has_slowed(interval: Interval, thresholds: Thresholds) -> bool:
+    """Whether it alerts."""
+    sigmas = raised_sigmas(thresholds.sigmas, interval.trials)
+    return -interval.dv_pct >= max(thresholds.velocity_pct, sigmas * interval.dv_sd_pct)
+
+
+def stands_out(interval: Interval, layer_dv_pct: float | None, thresholds: Thresholds) -> bool:
+    """Whether it alerts, and its layer's own change would understate it by half or more."""
+    return has_slowed(interval, thresholds) and interval.dv_pct <= 2 * (layer_dv_pct or 0)
 
 
 def readings(seen: Observation, settings: Alerts) -> Iterator[Reading]:

@@ -13,6 +13,8 @@ from monitor.alerts.readings import Reading, Whole
 LEAST_DIFFERENCES = 10
 MOST_DIFFERENCES = 60
 """Enough to measure the scatter to a sixth, and few enough to follow a site that changes."""
+MEASURED_EVERY = 5
+"""One more difference hardly moves it, and a replay of years would spend most of its time here."""
 CHANCE_EXCESS = 3.3
 """From n differences, the estimate has a relative standard deviation of 1.3 / sqrt(n). An excess of up to
 this over sqrt(n) is taken for chance, which leaves honest bars as they are 98 times in 100."""
@@ -36,9 +38,11 @@ class Scatter:
         last, self.last = self.last, whole.value
         if last is None:
             return
-        self.differences = [*self.differences[1 - MOST_DIFFERENCES :], whole.value - last]
-        self.stated = [*self.stated[1 - MOST_DIFFERENCES :], whole.own_sd]
-        if (count := len(self.differences)) >= LEAST_DIFFERENCES:
+        self.differences.append(whole.value - last)
+        self.stated.append(whole.own_sd)
+        if len(self.differences) >= LEAST_DIFFERENCES and len(self.differences) % MEASURED_EVERY == 0:
+            del self.differences[:-MOST_DIFFERENCES], self.stated[:-MOST_DIFFERENCES]
+            count = len(self.differences)
             trend = median(self.differences)
             sd = _SD_PER_DEVIATION * median([abs(difference - trend) for difference in self.differences])
             self.measured = sd if sd > median(self.stated) * (1 + CHANCE_EXCESS / math.sqrt(count)) else None

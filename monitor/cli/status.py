@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from monitor.alerts.faults import Trouble, report_run
+from monitor.alerts.readings import stands_out
 from monitor.daemon.presence import dead_daemons
 from monitor.errors import GhostmonError
 from monitor.site import Site, load_site
@@ -147,6 +148,13 @@ def _remarks(status: Status, site: Site) -> list[str]:
         f"{name} ({', '.join(layers)})" if len(by_method) > 1 else name for name, layers in by_method.items()
     ]
     remarks = [f"Method: {'; '.join(methods)}. ± is one standard deviation."]
+    remarks += [
+        f"Layer {part.layer}: dv is {part.dv_pct:+.2f} ± {part.dv_sd_pct:.2f} between {part.top_m:.0f} and "
+        f"{part.bottom_m:.0f} m."
+        for row in status.results
+        if (part := status.intervals.get(row["layer"]))
+        and stands_out(part, row["dv_pct"], site.alerts.for_layer(row["layer"], row["layer_name"]))
+    ]
     remarks += [f"Layer {row['layer']}: {row['reason']}" for row in status.results if row["reason"]]
     remarks += [
         f"Layer {row['layer']}: quiet surveys scatter more than their bars say, so {name} is judged by "

@@ -79,7 +79,7 @@ def episodes(alerts: Sequence[AlertRow], deliveries: Mapping[int, Mapping[str, i
 
 
 def _peak_survey(alert: AlertRow, history: pd.DataFrame | None) -> str | None:
-    """A drift's peak is a mean, which no one survey has."""
+    """None where the peak is an interval's, or a drift's mean."""
     if history is None:
         return None
     names = history.survey[history["dv_pct" if alert.quantity == "velocity" else "d_loss"] == alert.peak]
@@ -91,10 +91,13 @@ def summary(alert: AlertRow, history: pd.DataFrame | None) -> Banner:
     level: Level = "ok" if alert.state == "resolved" else worst([alert])
     state = _state(alert)
     lines = [Cell(sentence(alert.message))]
+    peak_survey = _peak_survey(alert, history)
+    if (alert.quantity, alert.code, peak_survey) == ("velocity", "change", None) and not alert.withdrawn:
+        lines.append(Cell("The profile of change with depth", link=link("profile", survey=alert.last_survey)))
     roles: dict[str, list[str]] = {}
     for role, survey in (
         ("first", alert.survey),
-        ("largest", _peak_survey(alert, history)),
+        ("largest", peak_survey),
         ("latest", alert.last_survey),
     ):
         if survey:

@@ -12,8 +12,17 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from monitor import __version__
+from monitor.estimates import Layer
 from monitor.presentation import alert_tables, layer_tables, status, survey_tables
-from monitor.presentation.figures import crossplot, evidence, repeatability, section, style, time_lapse
+from monitor.presentation.figures import (
+    crossplot,
+    evidence,
+    profile,
+    repeatability,
+    section,
+    style,
+    time_lapse,
+)
 from monitor.presentation.injection import load_injection
 from monitor.presentation.markup import Banner, Cell, Table, render
 from monitor.presentation.wording import QUANTITIES, count, layer_label, listed, number, period_name, when
@@ -55,6 +64,8 @@ def build_report(store: Store, folder: Path, site: Site, period: Period) -> str:
                 results, episodes, site, last.name in baseline
             )
             sections["Change through the period"] = _changes(history, folder, site, episodes)
+        for well in views.wells(tx, period):
+            sections[f"Profile of change with depth: {well}"] = _profile(tx, site, well, period)
         sections["Alerts"] = _alerts(tx, episodes)
         sections["Surveys"] = _surveys(received)
         if last:
@@ -143,6 +154,12 @@ def _changes(history: pd.DataFrame, folder: Path, site: Site, episodes: Sequence
         ("drawing", _drawing(figure, time_lapse.CAPTION)),
         ("drawing", _drawing(crossplot.crossplot(history, site), crossplot.CAPTION, title)),
     ]
+
+
+def _profile(tx: Transaction, site: Site, well: str, period: Period) -> list[Block]:
+    history = views.profile_history(tx, well, period)
+    layers = runs.load_parts(tx, Layer, int(history.run_id.iloc[-1]))
+    return [("drawing", _drawing(profile.profile(history, len(history) - 1, layers, site), profile.CAPTION))]
 
 
 def _alerts(tx: Transaction, episodes: Sequence[AlertRow]) -> list[Block]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from monitor.alerts.blindness import COARSE_FACTOR
 from monitor.alerts.cadence import Cadence, cadence
+from monitor.alerts.readings import stands_out
 from monitor.presentation import wording
 from monitor.presentation.markup import Banner, Cell, Level, link
 from monitor.presentation.wording import QUANTITIES, count, known, layer_label, listed, number, sentence, when
@@ -46,7 +47,7 @@ def assess(standing: Standing, site: Site, folder: Path) -> Banner:
     gaps = [*unmeasured(status.results), *coarse(status.results, site)]
     if changes:
         return Banner(
-            worst(changes), changed_layers(changes), [*_sizes(changes, status.results), *doubts, *gaps]
+            worst(changes), changed_layers(changes), [*_sizes(changes, status, site), *doubts, *gaps]
         )
     if status.latest is None:
         return _waiting(status, doubts, folder)
@@ -84,25 +85,28 @@ def changed_layers(alerts: Sequence[AlertRow], verb: str = "changed") -> str:
     return f"{count(len(firsts), 'layer')} {verb}: {listed(since, 3)}."
 
 
-def _sizes(alerts: Sequence[AlertRow], results: Sequence[Record]) -> Iterator[Cell]:
+def _sizes(alerts: Sequence[AlertRow], status: Status, site: Site) -> Iterator[Cell]:
     """How large each change is now, which an alert's message, telling of its peak, does not say."""
     for group in _by_layer(alerts):
-        row = next((row for row in results if row["layer"] == group[0].layer), None)
+        row = next((row for row in status.results if row["layer"] == group[0].layer), None)
         if row is None:
             continue
-        sizes = [
-            wording.change(quantity, row[quantity.change], row[quantity.change_sd])
+        sizes = {
+            quantity.key: wording.change(quantity, row[quantity.change], row[quantity.change_sd])
             if known(row[quantity.change])
             else f"{quantity.noun} not measured"
             for quantity in QUANTITIES
             if any(alert.quantity == quantity.key for alert in group)
-        ]
+        }
+        target = link("evidence", survey=row["survey"], layer=row["layer"])
+        part = status.intervals.get(row["layer"])
+        if part and stands_out(part, row["dv_pct"], site.alerts.for_layer(row["layer"], row["layer_name"])):
+            size = wording.change(wording.VELOCITY, part.dv_pct, part.dv_sd_pct)
+            sizes["velocity"] = f"{size} between {part.top_m:.0f} and {part.bottom_m:.0f} m"
+            target = link("profile", survey=row["survey"])
         seen = all(alert.state == "acknowledged" for alert in group)
-        yield Cell(
-            f"{layer_label(row['layer'], row['layer_name'])}: {listed(sizes)} in the latest survey.",
-            "Acknowledged." if seen else None,
-            link("evidence", survey=row["survey"], layer=row["layer"]),
-        )
+        name, now = layer_label(row["layer"], row["layer_name"]), listed([*sizes.values()])
+        yield Cell(f"{name}: {now} in the latest survey.", "Acknowledged." if seen else None, target)
 
 
 def unmeasured(results: Sequence[Record]) -> list[Cell]:

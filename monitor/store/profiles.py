@@ -5,7 +5,6 @@ floats, `FIELDS` for each slice in turn, with NaN for null. That is 24 bytes a s
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +20,13 @@ _STORED = "<f4"
 
 def save(tx: Transaction, run_id: int, profile: Sequence[Slice]) -> None:
     rows = [
-        {"run_id": run_id, "position": position, "well": well, "slices": _encode(list(slices))}
-        for position, (well, slices) in enumerate(groupby(profile, lambda part: part.well))
+        {
+            "run_id": run_id,
+            "position": position,
+            "well": well,
+            "slices": _encode([part for part in profile if part.well == well]),
+        }
+        for position, well in enumerate(dict.fromkeys(part.well for part in profile))
     ]
     if rows:
         tx.session.connection().execute(insert(ProfileRow), rows)

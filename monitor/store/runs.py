@@ -119,7 +119,7 @@ def columns_of(kind: type[Part]) -> list[Any]:
     return [getattr(TABLES[kind], field.name) for field in fields(kind)]
 
 
-def _load(tx: Transaction, kind: type[Part], run_id: int) -> tuple[Part, ...]:
+def load_parts(tx: Transaction, kind: type[Part], run_id: int) -> tuple[Part, ...]:
     table = TABLES[kind]
     query = select(*columns_of(kind)).where(table.run_id == run_id).order_by(*table.__table__.primary_key)
     return tuple(kind(*row) for row in tx.session.execute(query))
@@ -129,16 +129,16 @@ def load_findings(tx: Transaction, run_id: int) -> Findings:
     """A run's findings, without its plots (see `load_plots`) or products (files, named in `RunRow`)."""
     run = tx.session.get_one(RunRow, run_id)
     return Findings(
-        layers=_load(tx, Layer, run_id),
-        estimates=_load(tx, Estimate, run_id),
-        picks=_load(tx, Pick, run_id),
-        doubts=_load(tx, Doubt, run_id),
+        layers=load_parts(tx, Layer, run_id),
+        estimates=load_parts(tx, Estimate, run_id),
+        picks=load_parts(tx, Pick, run_id),
+        doubts=load_parts(tx, Doubt, run_id),
         nrms_pct=run.nrms_pct,
         traces_used=run.traces_used,
         traces_rejected=run.traces_rejected,
         notes=tuple(run.notes),
         profile=profiles.load(tx, run_id),
-        intervals=_load(tx, Interval, run_id),
+        intervals=load_parts(tx, Interval, run_id),
         misfit_pct=run.misfit_pct,
     )
 

@@ -6,8 +6,9 @@ from datetime import timedelta
 
 from sqlalchemy import select
 
+from monitor.estimates import Interval
 from monitor.site import Site
-from monitor.store import alerts, baselines, exports, heartbeats, outbox, surveys
+from monitor.store import alerts, baselines, exports, heartbeats, outbox, runs, surveys
 from monitor.store.columns import now
 from monitor.store.database import Transaction
 from monitor.store.tables import AlertRow, DaemonRow, DeliveryRow, RunRow, SurveyRow
@@ -27,6 +28,8 @@ class Status:
     run: RunRow | None
     """The one that gave that result."""
     results: list[exports.Record]
+    intervals: dict[int, Interval]
+    """In that result, by layer."""
     alerts: list[AlertRow]
     """Those not yet resolved."""
     counts: dict[str, int]
@@ -73,6 +76,7 @@ def read_status(tx: Transaction, site: Site, dead: Collection[str] = ()) -> Stat
     )
     unused = ours.where(SurveyRow.state.in_(("rejected", "failed", "waiting")), SurveyRow.reason.is_not(None))
     baseline, channels = baselines.current(tx), {channel.name for channel in site.alerts.channels}
+    intervals = runs.load_parts(tx, Interval, latest.run_id) if latest and latest.run_id else ()
     return Status(
         site=site.name,
         baseline=[member["survey"] for member in baseline.members] if baseline else [],
@@ -80,6 +84,7 @@ def read_status(tx: Transaction, site: Site, dead: Collection[str] = ()) -> Stat
         latest=latest,
         run=tx.session.get(RunRow, latest.run_id) if latest else None,
         results=list(exports.estimates(tx, site, survey_id=latest.id)) if latest else [],
+        intervals={interval.layer: interval for interval in intervals},
         alerts=alerts.list_alerts(tx, unresolved=True),
         counts=surveys.count_by_state(tx),
         unused=list(tx.session.scalars(unused.order_by(SurveyRow.id.desc()).limit(_UNUSED_SHOWN))),

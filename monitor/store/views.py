@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Select, and_, case, func, select, true
 
 from monitor.errors import GhostmonError
 from monitor.site import Site
-from monitor.store import baselines, heartbeats
+from monitor.store import baselines, heartbeats, profiles
 from monitor.store.database import Transaction
 from monitor.store.exports import WIDENS_ESTIMATE, is_stale
 from monitor.store.tables import (
@@ -20,6 +20,7 @@ from monitor.store.tables import (
     EstimateRow,
     InputRow,
     LayerRow,
+    ProfileRow,
     RunRow,
     ScatterRow,
     SurveyRow,
@@ -104,16 +105,17 @@ def surveys(tx: Transaction, site: Site, period: Period = ALL_TIME) -> pd.DataFr
     return frame.assign(baseline=frame.survey.isin(baseline_names(tx)))
 
 
+def _standing(tx: Transaction, period: Period) -> Select[*tuple[Any, ...]]:
+    query = select(SurveyRow.run_id).join(RunRow, RunRow.id == SurveyRow.run_id)
+    return query.where(SurveyRow.site_id == tx.site_id, _within(period, RunRow.acquired_at))
+
+
 def history(tx: Transaction, site: Site, period: Period = ALL_TIME, layer: int | None = None) -> pd.DataFrame:
     """The estimates that stand, oldest first: the reported one of every layer, or every method of one.
 
     Unlike `exports.estimates`, it reads each survey's own columns once, which is several times faster.
     """
-    standing = (
-        select(SurveyRow.run_id)
-        .join(RunRow, RunRow.id == SurveyRow.run_id)
-        .where(SurveyRow.site_id == tx.site_id, _within(period, RunRow.acquired_at))
-    )
+    standing = _standing(tx, period)
     stale = case((is_stale(tx, site), True), else_=False)
     runs = standing.add_columns(SurveyRow.name.label("survey"), RunRow.acquired_at.label("at"))
     runs = runs.add_columns(stale.label("stale")).order_by(RunRow.acquired_at, SurveyRow.name)
@@ -133,6 +135,25 @@ def history(tx: Transaction, site: Site, period: Period = ALL_TIME, layer: int |
     )
     numbers = dict.fromkeys((*_MEASURES, "top_m", "bottom_m", "dv_scatter_pct", "d_loss_scatter"), "float")
     return frame.merge(_frame(tx, estimates, run_id="int64", layer="int64", reported="bool", **numbers))
+
+
+def wells(tx: Transaction, period: Period = ALL_TIME) -> list[str]:
+    """Those that have a profile."""
+    query = _standing(tx, period).join(ProfileRow, ProfileRow.run_id == RunRow.id)
+    query = query.with_only_columns(ProfileRow.well).group_by(ProfileRow.well)
+    return list(tx.session.scalars(query.order_by(func.min(ProfileRow.position), ProfileRow.well)))
+
+
+def profile_history(tx: Transaction, well: str, period: Period = ALL_TIME) -> pd.DataFrame:
+    """One well's profiles that stand, oldest first. Each of `slices` is as `profiles.as_array` gives it."""
+    query = (
+        _standing(tx, period)
+        .add_columns(SurveyRow.name.label("survey"), RunRow.acquired_at.label("at"), ProfileRow.slices)
+        .join(ProfileRow, and_(ProfileRow.run_id == RunRow.id, ProfileRow.well == well))
+    )
+    # Sorted here, or the database would carry every slice through its sort.
+    frame = _frame(tx, query, run_id="int64", at="datetime64[us, UTC]").sort_values(["at", "survey"])
+    return frame.assign(slices=frame.slices.map(profiles.as_array)).reset_index(drop=True)
 
 
 def layer_names(tx: Transaction) -> dict[int, str]:

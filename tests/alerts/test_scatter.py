@@ -64,7 +64,7 @@ def test_an_interval_is_held_to_the_scatter_of_its_layer():
 
 
 def test_status_and_the_exports_show_the_limit_that_results_in_any_order_of_arrival(any_yard):
-    values = [0, *noise(14, 0.1).round(3)]
+    values = [0, *noise(21, 0.12).round(3)]
     for number, dv in enumerate(values):
         if number != 5:
             any_yard.drop(f"s{number:02}", number, dv=dv)

@@ -54,6 +54,10 @@ def test_every_page_shows_the_site(page, url, tmp_path):
     page.get_by_text("Velocity against attenuation").click()
     expect(page.locator(".legendtext", has_text="Store (layer 3)")).to_be_visible()
 
+    go_to(page, "Profile")
+    expect(page.locator(".heatmaplayer image")).to_have_count(2)
+    expect(page.get_by_text("Survey s06", exact=True)).to_have_count(2)
+
     go_to(page, "Survey evidence")
     page.get_by_role("tab", name="Gather").click()
     expect(page.locator(".heatmaplayer image")).to_have_count(1)
@@ -175,7 +179,7 @@ def test_names_and_notes_stay_text_on_every_page(page, url):
     expect(page.locator(".gm-headline")).to_contain_text(MARKUP)
     settle(page)
     assert_text_stayed_text(page)
-    for title in ("Time lapse", "Surveys", "Alerts", "Survey evidence"):
+    for title in ("Time lapse", "Profile", "Surveys", "Alerts", "Survey evidence"):
         go_to(page, title)
         assert_text_stayed_text(page)
     page.get_by_role("tab", name=MARKUP).click()
@@ -190,7 +194,7 @@ def test_the_report_draws_itself_offline_and_keeps_text_as_text(page, awkward, t
     report.write_text(build_report(awkward.store, awkward.folder, awkward.site, ALL_TIME), encoding="utf-8")
     page.context.set_offline(True)
     page.goto(report.as_uri())
-    expect(page.locator(".drawing.js-plotly-plot")).to_have_count(6)
+    expect(page.locator(".drawing.js-plotly-plot")).to_have_count(7)
     assert_text_stayed_text(page)
     assert [url for url in page.asked if not url.startswith(("data:", "blob:"))] == [report.as_uri()]
     # In the browser's own zone, this survey of 06:00 UTC would be drawn at 19:00.

@@ -15,7 +15,7 @@ from monitor.store import alerts, queue
 from tests.daemon.yard import ThreadPool, Yard
 from tests.presentation.sites import Awkward
 
-PAGES = ["overview", "time_lapse", "evidence", "alerts", "surveys", "reports"]
+PAGES = ["overview", "time_lapse", "profile", "evidence", "alerts", "surveys", "reports"]
 
 
 @pytest.fixture(autouse=True)
@@ -104,6 +104,23 @@ def test_an_earlier_run_and_stale_results_are_marked(yard):
     )
     yard.configure("[analysis]\nreference_frequency_hz = 30")
     assert "These results are stale" in text(visit("evidence", yard))
+
+
+def test_the_profile_page_shows_the_latest_survey_or_the_one_asked_for(story):
+    for query, shown in (({}, "s06"), ({"survey": "s04"}, "s04")):
+        app = visit("profile", story, **query)
+        assert "standard deviations" in text(app)
+        assert f"Survey {shown}" in app.get("plotly_chart")[0].proto.spec
+    app.date_input("From").set_value(date(2030, 1, 1)).run()
+    assert "Widen the dates" in text(app)
+
+
+def test_an_alert_from_a_thin_bed_leads_to_the_profile(yard, story):
+    yard.drop("base", 0)
+    yard.drop("leak", 1, bed=-2)
+    yard.run()
+    shown = ["The profile of change" in text(visit("alerts", site, alert="1")) for site in (yard, story)]
+    assert shown == [True, False]
 
 
 def test_alerts_can_be_filtered(story):

@@ -41,6 +41,7 @@ def test_a_period_holds_both_its_days_and_nothing_beyond(story):
 def test_an_alert_from_before_the_period_is_reported_while_it_stands(story):
     text = text_of(story, january(7, 7))
     assert "1 layer changed: Store (layer 3) since 2025-01-05." in text
+    assert "Profile of change with depth: vertical" in text
     assert "SHA-256" in text and str(story.folder) not in text
 
 

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from monitor.cli.status import print_status
 from monitor.daemon.service import serve
 from monitor.estimates import Estimate
 from monitor.store import alerts, heartbeats
@@ -151,3 +152,12 @@ def test_a_layer_that_detects_only_large_changes_is_not_all_well(yard):
     keep_alive(yard)
     said = words(verdict(yard, 1))
     assert "All is well" not in said and "detected only from 2% in Cap (layer 1)" in said
+
+
+def test_an_alert_from_a_thin_bed_gives_that_bed_s_change_and_depths(yard, capsys):
+    yard.drop("base", 0)
+    yard.drop("leak", 1, dv=-0.04, bed=-2)
+    yard.run()
+    assert "(layer 3): velocity down 2.00 ± 0.10% between 200 and 208 m in" in words(verdict(yard, 1))
+    print_status(yard.folder)
+    assert "Layer 3: dv is -2.00 ± 0.10 between 200 and 208 m." in capsys.readouterr().out

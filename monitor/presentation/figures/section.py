@@ -1,7 +1,5 @@
 """The layer column coloured by its latest change, beside maps of change against depth and date."""
 
-import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,63 +9,22 @@ import plotly.graph_objects as go
 from monitor.gather import Floats
 from monitor.presentation import wording
 from monitor.presentation.figures.canvas import DATE_LABEL, DATES, Canvas, Panel, stamp, stamps
+from monitor.presentation.figures.maps import COLOURED_FROM_SIGMAS, Colouring, with_slots
 from monitor.presentation.figures.points import describe, latest_layers
 from monitor.presentation.figures.style import CLEAR, GREY, faded, plain
 from monitor.presentation.wording import QUANTITIES, Quantity, known, measured, number
 from monitor.site import Site
 
-COLOURED_FROM_SIGMAS = 3
-"""A poorly measured layer would otherwise be the most colourful."""
 CAPTION = (
     "Orange is slower or more attenuating, as gas makes rock; blue is the reverse. The scale is stretched "
     "near zero to show small changes beside large ones. Grey is within three standard deviations of no "
     "change, and hatching is not measured. Thin layers are drawn thicker than they are."
 )
 
-_TIME_SLOTS = 160
-"""Where surveys share a slot, the largest change is shown."""
-_WIDEST_GAP = 3
-"""In usual intervals. A longer gap between surveys is left blank."""
 _LEAST_LAYER_PX = 30
 _NAME_CHARACTERS = 22
-_COOL, _WARM = "#1470b4", "#cf5000"
-_SCALE = [
-    (0, _COOL),
-    (0.47, faded(_COOL, 0.16)),
-    (0.5, faded(GREY, 0.16)),
-    (0.53, faded(_WARM, 0.16)),
-    (1, _WARM),
-]
 _NOW = ((0.0, 0.115), (0.12, 0.225))
 _MAPS = ((0.25, 0.612), (0.638, 1.0))
-
-
-@dataclass(frozen=True)
-class _Colouring:
-    """asinh(change / threshold): linear below the threshold, logarithmic above, and centred on zero."""
-
-    quantity: Quantity
-    threshold: float
-    largest: float
-
-    def of(self, change: Any) -> Any:
-        return np.arcsinh(change / self.threshold) / np.arcsinh(self.largest / self.threshold)
-
-    def axis(self, across: tuple[float, float], height_px: int) -> dict[str, Any]:
-        ticks = [self.threshold, float(f"{math.sqrt(self.threshold * self.largest):.1g}"), self.largest]
-        ticks = sorted([0.0, *ticks, *(-tick for tick in ticks)])
-        bar = {
-            "orientation": "h",
-            "x": sum(across) / 2,
-            "len": 0.8 * (across[1] - across[0]),
-            "thickness": 10,
-        }
-        bar |= {"y": -62 / height_px, "yanchor": "top", "ypad": 0, "outlinewidth": 0, "tickangle": 0}
-        bar |= {"tickvals": [self.of(tick) for tick in ticks]}
-        bar |= {"ticktext": [f"{'+' if tick > 0 else ''}{number(tick)}" for tick in ticks]}
-        bar |= {"title": {"text": self.quantity.change_label, "side": "bottom", "font": {"size": 13}}}
-        reverse = self.quantity.gas_sign < 0
-        return {"cmin": -1, "cmax": 1, "colorscale": _SCALE, "reversescale": reverse, "colorbar": bar}
 
 
 def section(history: pd.DataFrame, site: Site) -> go.Figure:
@@ -80,7 +37,7 @@ def section(history: pd.DataFrame, site: Site) -> go.Figure:
     canvas = Canvas(height_px, top_px=26, bottom_px=118, left_px=names_px + 64)
     canvas.layout |= {"barmode": "overlay", "showlegend": False}
     depth = {"range": [spans.to_numpy().max(), 0], "showgrid": False, "fixedrange": True, "showline": False}
-    history = _with_slots(history[history.layer.isin(latest.layer)]).join(spans, on="layer")
+    history = with_slots(history[history.layer.isin(latest.layer)]).join(spans, on="layer")
     dates = {
         **DATES,
         "nticks": 6,
@@ -91,13 +48,10 @@ def section(history: pd.DataFrame, site: Site) -> go.Figure:
     for index, quantity in enumerate(QUANTITIES):
         change, sd = history[quantity.change], history[quantity.scatter].fillna(history[quantity.change_sd])
         shown = change.mask(change.abs() < COLOURED_FROM_SIGMAS * sd, 0.0)
-        threshold = site.alerts.threshold(quantity.key)
-        colouring = _Colouring(
-            quantity, threshold, _rounded_up(max(4 * threshold, shown.abs().fillna(0).max()))
-        )
+        colouring = Colouring.spanning(quantity, site.alerts.threshold(quantity.key), shown)
         rows = history.assign(colour=colouring.of(shown))
         axis = f"coloraxis{index + 1 if index else ''}"
-        canvas.layout[axis] = colouring.axis(_MAPS[index], height_px)
+        canvas.layout[axis] = colouring.axis(_under(_MAPS[index], height_px, quantity))
 
         noun = quantity.noun.capitalize()
         label = f"{noun} ({quantity.change_unit})"
@@ -128,13 +82,11 @@ def section(history: pd.DataFrame, site: Site) -> go.Figure:
     return canvas.figure()
 
 
-def _rounded_up(size: float) -> float:
-    """
-    >>> _rounded_up(5.52), _rounded_up(1.0), _rounded_up(13.0)
-    (6.0, 1.0, 20.0)
-    """
-    step = 10.0 ** math.floor(math.log10(size))
-    return math.ceil(size / step) * step
+def _under(across: tuple[float, float], height_px: int, quantity: Quantity) -> dict[str, Any]:
+    """The place of a map's colour bar."""
+    title = {"text": quantity.change_label, "side": "bottom", "font": {"size": 13}}
+    place = {"orientation": "h", "x": sum(across) / 2, "len": 0.8 * (across[1] - across[0]), "title": title}
+    return place | {"y": -62 / height_px, "yanchor": "top"}
 
 
 def _depth_scale(layers: pd.DataFrame, position: str) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -149,22 +101,6 @@ def _depth_scale(layers: pd.DataFrame, position: str) -> tuple[pd.DataFrame, dic
     ticks = {"tickvals": edges_px[: len(edges_m)], "ticktext": [number(edge * scale) for edge in edges_m]}
     spans = pd.DataFrame({"upper": upper, "lower": lower}, index=layers.layer)
     return spans, ticks | {"title": f"{position} ({unit})"}
-
-
-def _with_slots(history: pd.DataFrame) -> pd.DataFrame:
-    """Add the `start` and `end` of the stretch of the date axis that each row colours."""
-    first = history["at"].min()
-    seconds = (history["at"] - first).dt.total_seconds()
-    slot = (seconds / (seconds.max() or 1.0) * _TIME_SLOTS).round()
-    centres = seconds.groupby(slot).mean()
-    gaps = np.diff(centres)
-    usual = float(np.median(gaps)) if len(gaps) else 86400.0
-    reach = np.where(gaps > _WIDEST_GAP * usual, usual, gaps) / 2
-    start, end = centres - np.append(usual / 2, reach), centres + np.append(reach, usual / 2)
-    return history.assign(
-        start=first + pd.to_timedelta(slot.map(start), unit="s"),
-        end=first + pd.to_timedelta(slot.map(end), unit="s"),
-    )
 
 
 def _bars(panel: Panel, rows: pd.DataFrame, quantity: Quantity, axis: str, x: Any, width: Any) -> None:
