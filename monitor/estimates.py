@@ -103,6 +103,29 @@ class Doubt:
     layer: int | None = None
 
 
+@dataclass(frozen=True)
+class Vibrator:
+    """What one source of raw sweeps did in one survey."""
+
+    x_m: float
+    y_m: float
+    runs_used: int
+    runs_left_out: int
+    """For being unlike the rest. A run that gives no response at all has no position, and is not counted."""
+    low_hz: float
+    high_hz: float
+    strength: float | None = None
+    """The pilot's greatest amplitude, in its own unit."""
+    strength_pct: float | None = None
+    """Of the baseline's."""
+    signal_to_noise_db: float | None = None
+    """A typical trace's peak over its noise, after stacking."""
+    directions: int | None = None
+    """How many ways an orbital vibrator was seen to turn."""
+    horizontal_ratio: float | None = None
+    """The rms of its horizontal force's waves over that of its vertical force's."""
+
+
 @dataclass(frozen=True, eq=False)
 class Findings:
     """Everything that one survey showed."""
@@ -125,6 +148,7 @@ class Findings:
     """At most one for each layer."""
     misfit_pct: float | None = None
     """The share of a typical trace's rms that neither the analysis nor noise explains."""
+    vibrators: tuple[Vibrator, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

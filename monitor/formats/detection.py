@@ -47,15 +47,19 @@ _OTHER_FILES = (
 )
 
 
-def read_record(path: Path, reading: Reading) -> Record:
-    """Read a file of any format. Errors are worded to follow the file's name."""
+def read_record(path: Path, reading: Reading, lazily: bool = False) -> Record:
+    """Read a file of any format. Errors are worded to follow the file's name.
+
+    `lazily` is for a caller that takes the traces a few at a time, and saves memory where the format allows.
+    """
     size = path.stat().st_size
     if size > limits.MAX_FILE_BYTES:
         raise InputError(f"is over the limit of {limits.MAX_FILE_BYTES // 2**30} GiB. Split it by shot")
     # Overflow in a damaged file gives infinities, which are refused by name later.
     with np.errstate(all="ignore"):
         try:
-            record = _read_compressed(path, reading) if _head(path, 3) == _GZIP else _read(path, reading)
+            packed = _head(path, 3) == _GZIP
+            record = _read_compressed(path, reading) if packed else _read(path, reading, lazily)
         except TextError as error:
             raise InputError(str(error).lstrip(", ")) from None
     if reading.first_sample_s is not None:
@@ -73,8 +77,10 @@ def _head(path: Path, size: int) -> bytes:
         return file.read(size)
 
 
-def _read(path: Path, reading: Reading) -> Record:
-    return _reader(path)(path, reading)
+def _read(path: Path, reading: Reading, lazily: bool = False) -> Record:
+    reader: Callable[..., Record] = _reader(path)
+    can_be_lazy = reader is read_segy or reader.__module__ == "monitor.formats.fibre"
+    return reader(path, reading, lazily=True) if lazily and can_be_lazy else reader(path, reading)
 
 
 def _module(name: str) -> Reader:

@@ -5,7 +5,9 @@ from pathlib import Path
 
 from monitor.errors import InputError
 from monitor.formats.inspection import Inspection, inspect_file
+from monitor.formats.raw.describing import sweep_of
 from monitor.site import Site
+from monitor.site.borehole import Acquisition
 from monitor.site.template import Draft
 
 _ULTRASONIC_INTERVAL_S = 1e-6
@@ -15,6 +17,9 @@ def draft_from(path: Path) -> Draft:
     """The settings that this file shows, and what it leaves for the user to settle."""
     try:
         inspection = inspect_file(path, Site(name="draft"))
+        if sweep := sweep_of(inspection.record):
+            inspection = inspect_file(path, Site(name="draft", acquisition=Acquisition(sweep=sweep)))
+            inspection.problems.append(f'is raw. Set sweep = "{sweep}" under [acquisition]')
     except InputError as error:
         # A refusal that a setting would lift belongs in the draft. Any other is the user's to hear now.
         if not re.search(r"\b[Ss]et [a-z]+_[a-z]", str(error)):

@@ -9,13 +9,14 @@ import numpy as np
 from monitor.errors import GhostmonError, InputError, InstallationError
 from monitor.formats import names
 from monitor.formats.detection import read_record
+from monitor.formats.files import gathers_of, naming
 from monitor.formats.record import Record, UnsettledError
 from monitor.formats.selection import check_finite
 from monitor.formats.sidecars import settings_by_file
-from monitor.formats.survey import gathers_of, naming
 from monitor.formats.timing import FileTime, file_time
 from monitor.gather import Gather
 from monitor.site import Site
+from monitor.site.input import Reading
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def _inspect(path: Path, site: Site) -> Inspection:
     with naming(name):
         record = read_record(path, settings.reading)
         try:
-            gathers = gathers_of(name, record, settings.reading, site)
+            gathers = _gathers(name, record, settings.reading, site)
         except UnsettledError as error:
             problems.append(str(error))
             if not record.sample_problem:
@@ -92,6 +93,20 @@ def _inspect(path: Path, site: Site) -> Inspection:
         except UnsettledError as error:
             problems.append(str(error))
     return Inspection(name, record, gathers, dated, settings.sidecars, problems)
+
+
+def _gathers(name: str, record: Record, reading: Reading, site: Site) -> list[Gather]:
+    """Raw sweeps are shown as they were recorded, with a note on their pilot."""
+    if not site.acquisition.sweep or reading.correlated:
+        return gathers_of(name, record, reading, site)
+    from monitor.formats.raw import pilots
+    from monitor.formats.raw.describing import describe_pilot
+
+    record.account.notes.append(describe_pilot(name, record, reading, site.acquisition))
+    if pilots.is_pilot(name, record, reading):
+        return []
+    as_recorded = reading.model_copy(update={"correlated": True})
+    return gathers_of(name, pilots.with_pilots_marked(record, reading), as_recorded, site)
 
 
 def _survey_files(path: Path) -> tuple[str, dict[str, Path]]:

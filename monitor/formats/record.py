@@ -1,7 +1,7 @@
 """What every reader gives: all of a file's traces, and what its headers say about them."""
 
 import errno
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -56,13 +56,29 @@ class StatedGeometry:
     offset: Floats | None = None
 
 
+class TracesOnDisk(Sequence[Floats]):
+    """Traces of one length, each read when it is asked for. A raw sweep's may not fit in memory."""
+
+    def __init__(self, read: Callable[[int], Floats], n_traces: int, n_samples: int) -> None:
+        self._read, self.shape = read, (n_traces, n_samples)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._read(range(len(self))[index])
+
+
 @dataclass
 class Record:
     """Arrays have one value for each trace. What a format cannot state stays None."""
 
     format: str
     traces: Floats | Sequence[Floats]
-    """Descaled float32. A sequence where the traces differ in length."""
+    """Descaled float32. A sequence where the traces differ in length.
+
+    A record that was read lazily may keep them on disk, or in the type and order that the file has.
+    """
     dt_s: Floats
     t0_s: Floats
     account: Account
@@ -81,6 +97,8 @@ class Record:
     """SEG-Y's lag times A and B, as two columns. They are not yet in `t0_s`."""
     has_gaps: Mask | None = None
     components: Sequence[str] | None = None
+    pilots: Mask | None = None
+    """The auxiliary traces that are marked as a vibrator's sweep."""
     acquired_at: datetime | None = None
     """Without a zone where the file gives local time."""
     time_problem: str | None = None
@@ -94,7 +112,7 @@ class Record:
 
     @property
     def lengths(self) -> Indices:
-        if isinstance(self.traces, np.ndarray):
+        if isinstance(self.traces, np.ndarray | TracesOnDisk):
             return np.full(len(self), self.traces.shape[1])
         return np.array([len(trace) for trace in self.traces])
 

@@ -79,6 +79,7 @@ def read(path: Path, reading: Reading) -> Record:
         shots=np.clip(shots, 0, 2**31 - 1).astype(int) if shots.any() else None,
         channels=[s.get("CHANNEL_NUMBER", str(number)) for number, s in enumerate(strings, 1)],
         components=[_component(s) for s in strings],
+        pilots=np.array([s.get("TRACE_TYPE", "").upper().startswith(("PILOT", "SWEEP")) for s in strings]),
         span=np.array(
             [_SPANS.get(t.code, np.inf) * (abs(f) or 1) for t, f in zip(traces, factors, strict=True)]
         ),

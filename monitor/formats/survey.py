@@ -1,94 +1,21 @@
 """Read all the files of a survey."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
 
 from monitor.errors import InputError
-from monitor.formats.detection import read_record
+from monitor.formats.files import File, gathers_of, naming, read_files
 from monitor.formats.names import survey_name
-from monitor.formats.placing import place
-from monitor.formats.record import NotTracesError, Record, UnsettledError
-from monitor.formats.selection import choose_traces, make_gathers
-from monitor.formats.sidecars import FileSettings, settings_by_file
-from monitor.formats.sweeps import is_raw_sweep
+from monitor.formats.record import UnsettledError
+from monitor.formats.sidecars import settings_by_file
 from monitor.formats.timing import FileTime, file_time
 from monitor.gather import Gather, Survey
 from monitor.site import Site
-from monitor.site.input import Reading
 from monitor.text import printable
 
 LONGEST_VISIT = timedelta(days=7)
 """Repeat shots are stacked. Further apart than this they are two surveys, whose stack would hide a change."""
-
-
-@contextmanager
-def naming(name: str) -> Iterator[None]:
-    """Put the file's name before what a reader says of it."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(printable(f"{name}: {error}")) from None
-
-
-def gathers_of(name: str, record: Record, reading: Reading, site: Site) -> list[Gather]:
-    """Raises `UnsettledError` where a setting is needed."""
-    if record.sample_problem:
-        raise UnsettledError(record.sample_problem)
-    in_wells = site.traits.in_wells
-    with np.errstate(all="ignore"):
-        chosen = choose_traces(record, reading, site.acquisition.sensor)
-        placed = place(name, record, chosen, reading, in_wells)
-        gathers = make_gathers(name, record, placed, reading, in_wells)
-        if in_wells and not reading.correlated and is_raw_sweep(gathers[0]):
-            raise UnsettledError(
-                "holds a vibrator's raw sweep, which is not correlated with its pilot. Deliver correlated "
-                "records; or, if these are, set correlated = true under [input] in site.toml"
-            )
-    return gathers
-
-
-class _File(NamedTuple):
-    name: str
-    record: Record
-    settings: FileSettings
-
-
-def _read_files(survey: str, files: Mapping[str, Path], site: Site) -> list[_File]:
-    found = []
-    nothing = InputError(f"{survey}: has sidecars but no file of traces")
-    for name, settings in settings_by_file(files, site.input).items():
-        try:
-            with naming(name):
-                found.append(_File(name, read_record(files[name], settings.reading), settings))
-        except NotTracesError as error:
-            if not name.lower().endswith(".txt"):
-                raise
-            nothing = error  # Beside a file of traces, this is an observer's log.
-    if not found:
-        raise nothing
-    return found
-
-
-def _join_stations(files: list[_File]) -> list[_File]:
-    """miniSEED often comes as a file for each station or each hour. Those that are read alike make one."""
-    parts = [file for file in files if file.record.format.startswith("miniSEED")]
-    if len(parts) < 2 or any(part.settings != parts[0].settings for part in parts):
-        return files
-    name, _, settings = parts[0]
-    if any(source.id and not source.id.isdigit() for source in settings.reading.sources):
-        return files  # The source table tells the files apart.
-    from monitor.formats.miniseed import join
-
-    with naming(name):
-        record = join([part.record for part in parts], settings.reading)
-    joined = {part.name for part in parts}
-    rest = [file for file in files if file.name not in joined]
-    return [_File(f"{name} and {len(parts) - 1} more", record, settings), *rest]
 
 
 def _require_one_visit(survey: str, shots: list[tuple[FileTime, Gather]]) -> None:
@@ -115,12 +42,23 @@ def read_survey(
     `files` maps each file's name in the inbox, sidecars included, to where its bytes are now.
     `modified_at` is the survey's time if nothing else gives one.
     """
+    settings = settings_by_file(files, site.input)
+    if site.acquisition.sweep:
+        from monitor.formats.raw.survey import RawFiles
+
+        raw = RawFiles(name, files, settings, site)
+        if raw.reduced:
+            return raw.assembled(_survey(name, raw.reduced, site, modified_at))
+    return _survey(name, read_files(name, files, settings), site, modified_at)
+
+
+def _survey(name: str, files: Iterable[File], site: Site, modified_at: datetime | None) -> Survey:
     gathers: list[Gather] = []
     times: list[FileTime] = []
     dated_shots: list[tuple[FileTime, Gather]] = []
     doubts: list[InputError] = []
     notes: list[str] = []
-    for file, record, settings in _join_stations(_read_files(name, files, site)):
+    for file, record, settings in files:
         with naming(file):
             shots = gathers_of(file, record, settings.reading, site)
             gathers += shots

@@ -25,7 +25,12 @@ class Chain(Protocol):
 
 def _chain(site: Site) -> Chain:
     site.require_layers()
-    return cast(Chain, import_module(f"{__name__}.{site.kind.replace('-', '_')}"))
+    chain = cast(Chain, import_module(f"{__name__}.{site.kind.replace('-', '_')}"))
+    if site.acquisition.sweep is None:
+        return chain
+    from monitor.sweeps.chain import SweptChain
+
+    return SweptChain(chain)
 
 
 def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:

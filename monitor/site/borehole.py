@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from monitor.site.section import Section
 
@@ -11,6 +11,24 @@ class Acquisition(Section):
     source: Literal["point", "line"] = "point"
     sensor: Literal["velocity", "pressure", "strain_rate"] = "velocity"
     gauge_length_m: PositiveFloat | None = None
+    sweep: Literal["linear", "orbital"] | None = None
+    """Records are raw, from a vibrator of this kind."""
+    sweep_hz: tuple[PositiveFloat, PositiveFloat] | None = None
+    """The first and last frequency of a linear sweep, for records that come with no pilot."""
+    sweep_s: float | None = Field(default=None, ge=2, le=600)
+    sweep_taper_s: float = Field(default=0.25, ge=0)
+    listen_s: float = Field(default=4.0, ge=0.5, le=20)
+    """The most that is kept of the response to a sweep."""
+
+    @model_validator(mode="after")
+    def _sweep_is_described_whole(self) -> Self:
+        if (self.sweep_hz is None) != (self.sweep_s is None):
+            raise ValueError("give both sweep_hz and sweep_s, or neither")
+        if self.sweep_hz and self.sweep != "linear":
+            raise ValueError('sweep_hz applies only to sweep = "linear": an orbital sweep never repeats')
+        if self.sweep_hz and max(self.sweep_hz) < 1.5 * min(self.sweep_hz):
+            raise ValueError("sweep_hz must be [first, last], and span a ratio of 1.5 or more")
+        return self
 
     @model_validator(mode="after")
     def _gauge_goes_with_strain_rate(self) -> Self:

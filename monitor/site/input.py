@@ -104,7 +104,11 @@ class Reading(Section):
     sample_format: Literal["ibm32", "float32", "int32"] | None = None
     unwrap: bool | None = None
     correlated: bool | None = None
-    """True lets through records that look like raw sweeps."""
+    """True takes records as they are, though they look like raw sweeps or the site's others are."""
+    pilot_trace: PositiveInt | None = None
+    """Counted from 1 within each shot, where the headers do not mark it."""
+    pilot: bool | None = None
+    """True for the files of a separate recorder, which hold a pilot and no receivers."""
     time_zone: str | None = None
     date_order: DateOrder | None = None
     time_from: Literal["sidecar", "name"] | None = None

@@ -33,7 +33,7 @@ _NEGLIGIBLE = 1e-5
 _TDMS_LEAD_IN = struct.Struct("<4s8xQQ")
 
 
-def read(path: Path, reading: Reading) -> Record:
+def read(path: Path, reading: Reading, lazily: bool = False) -> Record:
     account = Account(dict.fromkeys(("sample interval", "time"), "the time axis"))
     try:
         with warnings.catch_warnings():
@@ -52,7 +52,7 @@ def read(path: Path, reading: Reading) -> Record:
         raise InputError(
             f"is a fibre file that is truncated, damaged or of an unknown kind: {cause}"
         ) from None
-    return _record(name, patches, header, reading, account)
+    return _record(name, patches, header, reading, account, lazily)
 
 
 def _load(path: Path, account: Account) -> tuple[str, list[Patch], VendorHeader]:
@@ -142,14 +142,17 @@ def _gauge_length_m(attributes: dict[str, Any]) -> float | None:
 
 
 def _record(
-    name: str, patches: list[Patch], header: VendorHeader, reading: Reading, account: Account
+    name: str, patches: list[Patch], header: VendorHeader, reading: Reading, account: Account, lazily: bool
 ) -> Record:
     counts = [len(patch.samples) for patch in patches]
     limits.check_size(sum(counts), sum(patch.samples.size for patch in patches))
     stated_s = np.repeat(
         [_settled_s(_interval_s(patch, reading), header, account) for patch in patches], counts
     )
-    blocks = [np.ascontiguousarray(patch.samples, dtype=np.float32) for patch in patches]
+    # Most files are stored time by time, and a copy by channel doubles the memory.
+    blocks = [
+        patch.samples if lazily else np.ascontiguousarray(patch.samples, np.float32) for patch in patches
+    ]
     first, attributes = patches[0].times[0], patches[0].attributes
     gauge_m = _gauge_length_m(attributes) or _gauge_length_m({"gauge_length": header.gauge_length_m})
     if attributes.get("data_type") == "strain_rate" or (

@@ -20,6 +20,8 @@ from monitor.text.numbers import METRES
 _COMPONENTS = {11: "pressure", 12: "vertical", 13: "cross-line", 14: "in-line"}
 _COMPONENTS |= {15: "vertical", 16: "transverse", 17: "radial"}
 _AUXILIARY_CODES = {*range(2, 11), *range(18, 23)}
+# A sweep; a vibrator's estimated ground force, and its reference.
+_PILOT_CODES = (6, 20, 21)
 _FEET, _ARC_SECONDS, _DEGREES, _SEXAGESIMAL = 2, 2, 3, 4
 _GMT, _UTC, _GPS = 2, 4, 5
 _GPS_AHEAD_OF_UTC = timedelta(seconds=18)  # Since 2017; at most 5 s less since 1999.
@@ -63,6 +65,10 @@ class TraceHeaders:
         if "component" in self._reading.header_bytes:
             return [str(code) for code in codes]
         return [AUXILIARY if code in _AUXILIARY_CODES else _COMPONENTS.get(code, "") for code in codes]
+
+    def pilots(self) -> Mask | None:
+        own_codes = "component" in self._reading.header_bytes
+        return None if own_codes else np.isin(self.standard["component"], _PILOT_CODES)
 
     def dt_s(self, live: Mask) -> Floats:
         stated_s = None if self._reading.sample_interval_s else self._interval_us(live) / 1e6

@@ -1,6 +1,7 @@
 """Read SEG-Y and SU a block at a time, so that the samples are in memory only once."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
-from monitor.formats.record import AUXILIARY, Account, Record, advice
+from monitor.formats.record import AUXILIARY, Account, Record, TracesOnDisk, advice
 from monitor.formats.segy import encoding, samples
 from monitor.formats.segy.fields import TEXT_BYTES
 from monitor.formats.segy.headers import TraceHeaders
@@ -25,10 +26,10 @@ _MAX_WEIGHTING = 64
 _TRACES_JUDGED, _SAMPLES_JUDGED = 8, 2048
 
 
-def read_segy(path: Path, reading: Reading) -> Record:
+def read_segy(path: Path, reading: Reading, lazily: bool = False) -> Record:
     with path.open("rb") as file:
         layout = segy_layout(file, path.stat().st_size)
-        record = _read(file, layout, reading)
+        record = _read(file, layout, reading, path if lazily else None)
         file.seek(0)
         record.header_text = _text(file.read(TEXT_BYTES))
     if len(record) < (promised := layout.binary["traces_per_shot"]):
@@ -47,20 +48,27 @@ def read_su(path: Path, reading: Reading) -> Record:
         return _read(file, su_layout(file, size, order), reading)
 
 
-def _read(file: BinaryIO, layout: Layout, reading: Reading) -> Record:
+def _read(file: BinaryIO, layout: Layout, reading: Reading, left_in: Path | None = None) -> Record:
+    """With `left_in`, the file's path, traces of one length stay there until they are asked for."""
     account = Account()
     layout = _as_set(layout, reading)
     form = layout.sample_format
+    left_in = left_in if len(layout.runs) == 1 else None
     file.seek(layout.start)
-    raw_headers, blocks = zip(*(_read_run(file, layout, *run) for run in layout.runs), strict=True)
+    runs = (
+        [_read_headers(file, layout)] if left_in else [_read_run(file, layout, *run) for run in layout.runs]
+    )
+    raw_headers, blocks = zip(*runs, strict=True)
     traces = blocks[0] if len(blocks) == 1 else [trace for block in blocks for trace in block]
     headers = TraceHeaders(np.concatenate(raw_headers), layout, reading, account)
-    weighting = headers.standard["weighting"]
-    span = np.full(len(traces), 2.0 ** (8 * form.size) if form.kind == "i" else np.inf)
+    weighting, scales = headers.standard["weighting"], np.ones(len(traces))
     if form.kind in "iu" and weighting.min() >= 0 and 0 < weighting.max() <= _MAX_WEIGHTING:
-        for trace, power in zip(traces, weighting.tolist(), strict=True):
-            trace *= 2.0**-power
-        span *= 2.0**-weighting
+        scales = 2.0**-weighting
+        for trace, scale in zip(traces, scales.tolist(), strict=True):
+            trace *= scale
+    span = scales * (2.0 ** (8 * form.size) if form.kind == "i" else np.inf)
+    if left_in:
+        traces = TracesOnDisk(partial(_read_trace, left_in, layout, scales), *layout.runs[0])
     components = headers.components()
     live = np.array(components) != AUXILIARY
     live |= not live.any()
@@ -77,6 +85,7 @@ def _read(file: BinaryIO, layout: Layout, reading: Reading) -> Record:
         repeats=headers.standard["source_point"].astype(int),
         channels=list(map(str, channels.tolist())) if channels.any() else None,
         components=components,
+        pilots=headers.pilots(),
         sample_problem=None if reading.sample_format else _format_problem(file, layout),
         span=span,
         lags_s=headers.lags_s(),
@@ -124,6 +133,33 @@ def _read_run(
         headers[start : start + step] = block[:, :split]
         traces[start : start + step] = samples.decode(block[:, split:], layout.sample_format, layout.order)
     return headers, traces
+
+
+def _trace_bytes(layout: Layout) -> int:
+    return layout.header_bytes + layout.runs[0][1] * layout.sample_format.size
+
+
+def _bytes_at(file: BinaryIO, start: int, count: int) -> NDArray[np.uint8]:
+    file.seek(start)
+    if len(data := file.read(count)) < count:
+        raise InputError("was truncated while it was being read")
+    return np.frombuffer(data, np.uint8)
+
+
+def _read_headers(file: BinaryIO, layout: Layout) -> tuple[NDArray[np.uint8], Floats]:
+    """As `_read_run`, with no samples."""
+    starts = layout.start + _trace_bytes(layout) * np.arange(layout.runs[0][0])
+    headers = np.array([_bytes_at(file, start, layout.header_bytes) for start in starts.tolist()])
+    return headers, np.empty((len(headers), 0), np.float32)
+
+
+def _read_trace(path: Path, layout: Layout, scales: Floats, index: int) -> Floats:
+    size = _trace_bytes(layout)
+    with path.open("rb") as file, np.errstate(all="ignore"):
+        raw = _bytes_at(file, layout.start + index * size, size)[layout.header_bytes :]
+        return samples.decode(raw, layout.sample_format, layout.order).astype(np.float32) * float(
+            scales[index]
+        )
 
 
 def _text(raw: bytes) -> str:

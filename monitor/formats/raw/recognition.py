@@ -13,12 +13,21 @@ _TRACES = 5
 _LOUD, _LEAST_STRETCHES = 0.01, 10
 # Hum and resonances dwell at a few frequencies, so that some of these quantiles would coincide.
 _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
+# Noise peaks at four to five times its rms, and an orbital sweep at about three.
+_IMPULSIVE_CREST = 5.0
 
 
 def is_raw_sweep(gather: Gather) -> bool:
     picked = gather.samples[:: 1 + gather.n_traces // _TRACES]
     votes = [_glides(trace.astype(float)) for trace in picked if np.ptp(trace)]
     return 2 * sum(votes) > len(votes)
+
+
+def is_impulsive(samples: Floats) -> bool:
+    """Whether these traces peak far above their rms, as neither a sweep nor noise does."""
+    live = samples[np.ptp(samples, axis=1) > 0].astype(float)
+    live -= live.mean(axis=1, keepdims=True)
+    return bool(len(live) and np.median(np.abs(live).max(axis=1) / live.std(axis=1)) > _IMPULSIVE_CREST)
 
 
 def _glides(trace: Floats) -> bool:
