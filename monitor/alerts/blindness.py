@@ -1,10 +1,12 @@
 """When a survey cannot see what the site usually does, or the site not what its thresholds ask."""
 
 import math
+import re
 import textwrap
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from statistics import median_high
 
 from monitor.alerts.episode import Observation
@@ -18,6 +20,7 @@ COARSE_FACTOR = 2.0
 """Under a limit of twice its size, a change of two error bars alerts in one survey of forty."""
 USUAL_SURVEYS = 9
 _CODES = {"velocity": "blind", "q": "blind-q"}
+_REMARKS_KEPT = 100
 _CAUSES_GIVEN = 2
 _CAUSE_CHARACTERS = 250
 
@@ -53,7 +56,7 @@ class _Usual:
 class Sight:
     usual: dict[str, _Usual] = field(default_factory=dict)
     remarks: list[int] = field(default_factory=list)
-    """Checksums of the notes and reasons of the last survey that saw well, which are no cause."""
+    """Checksums of the notes and reasons of recent surveys that saw well, which are no cause."""
 
     def observe(
         self, seen: Observation, readings: Sequence[Reading], settings: Alerts
@@ -78,7 +81,8 @@ class Sight:
             self._usual(reading).add(reading.level(reading.whole.sd) if reading.whole else None)
         if not dim:
             reasons = (estimate.reason for estimate in seen.findings.estimates if estimate.reason)
-            self.remarks = sorted({_checksum(text) for text in (*seen.findings.notes, *reasons)})
+            latest = map(_checksum, (*seen.findings.notes, *reasons))
+            self.remarks = list(dict.fromkeys([*latest, *self.remarks]))[:_REMARKS_KEPT]
         return opening + self._weakness(readings, settings), dim
 
     def _usual(self, reading: Reading) -> _Usual:
@@ -132,8 +136,11 @@ class Sight:
         return [Doubt("weak-baseline", f"The baseline cannot detect its thresholds. {remedy}: {layers}")]
 
 
+@lru_cache(maxsize=256)
 def _checksum(text: str) -> int:
-    return zlib.crc32(text.encode(errors="replace"))
+    """The same for remarks that differ only in the order of their words, or in numbers of like size."""
+    rough = re.sub(r"\d{1,15}(\.\d+)?", lambda number: str(int(float(number[0])).bit_length()), text)
+    return zlib.crc32(" ".join(sorted(re.findall(r"\w+", rough))).encode(errors="replace"))
 
 
 def _noun(reading: Reading) -> str:

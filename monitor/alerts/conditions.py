@@ -119,10 +119,13 @@ class _Conditions:
         elif alert := self.standing.get(MISDATED):
             last = surveys.get(self.tx, alert.last_survey or "")
             latest = surveys.latest_arrivals(self.tx, self.site.alerts.resolve_after)
-            for evidence in ([last], latest):  # It has been mended, or the clock has.
-                if all(survey.state == "done" and not self._date_doubt(survey) for survey in evidence):
-                    self._release(MISDATED)
-                    return
+            # A survey dated in the future passes for the latest in `status` until it is mended.
+            ahead = last.acquired_at is not None and last.acquired_at > now()
+            if self._are_well_dated([last]) or (self._are_well_dated(latest) and not ahead):
+                self._release(MISDATED)
+
+    def _are_well_dated(self, some: list[SurveyRow]) -> bool:
+        return all(survey.state == "done" and not self._date_doubt(survey) for survey in some)
 
     def _date_doubt(self, survey: SurveyRow) -> str | None:
         return history.doubt(self.tx, survey, MISDATED)

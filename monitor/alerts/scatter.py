@@ -1,7 +1,7 @@
 """Error bars held against the scatter of a layer's quiet surveys.
 
-Successive differences leave out what changes slowly, their median takes out a steady trend, and the median
-deviation from that passes over steps. So a real change does not widen the bar that it is judged by.
+Differences of successive differences leave out a steady trend and nearly all of a smooth one, such as the
+seasons, and their median passes over steps. So a real change does not widen the bar that it is judged by.
 """
 
 import math
@@ -15,19 +15,20 @@ MOST_DIFFERENCES = 60
 """Enough to measure the scatter to a sixth, and few enough to follow a site that changes."""
 MEASURED_EVERY = 5
 """One more difference hardly moves it, and a replay of years would spend most of its time here."""
-CHANCE_EXCESS = 3.3
-"""From n differences, the estimate has a relative standard deviation of 1.3 / sqrt(n). An excess of up to
+CHANCE_EXCESS = 3.5
+"""From n differences, the estimate has a relative standard deviation of 1.4 / sqrt(n). An excess of up to
 this over sqrt(n) is taken for chance, which leaves honest bars as they are 98 times in 100."""
-_SD_PER_DEVIATION = 1.4826 / math.sqrt(2)
-"""The standard deviation of normal values, over the median absolute deviation of their differences."""
+_SD_PER_MEDIAN = 1.4826 / math.sqrt(6)
+"""The standard deviation of normal values, over the median size of their second differences."""
 
 
 @dataclass
 class Scatter:
     """Of one quantity of one layer."""
 
-    last: float | None = None
+    last_two: list[float] = field(default_factory=list)
     differences: list[float] = field(default_factory=list)
+    """Second differences, without their signs."""
     stated: list[float] = field(default_factory=list)
     """The own error bars of the same surveys."""
     measured: float | None = None
@@ -35,16 +36,14 @@ class Scatter:
 
     def add_quiet(self, whole: Whole) -> None:
         """`whole` has its bar as the analysis stated it."""
-        last, self.last = self.last, whole.value
-        if last is None:
+        earlier, self.last_two = self.last_two, [*self.last_two[-1:], whole.value]
+        if len(earlier) < 2:
             return
-        self.differences.append(whole.value - last)
+        self.differences.append(abs(earlier[0] - 2 * earlier[1] + whole.value))
         self.stated.append(whole.own_sd)
         if len(self.differences) >= LEAST_DIFFERENCES and len(self.differences) % MEASURED_EVERY == 0:
             del self.differences[:-MOST_DIFFERENCES], self.stated[:-MOST_DIFFERENCES]
-            count = len(self.differences)
-            trend = median(self.differences)
-            sd = _SD_PER_DEVIATION * median([abs(difference - trend) for difference in self.differences])
+            count, sd = len(self.differences), _SD_PER_MEDIAN * median(self.differences)
             self.measured = sd if sd > median(self.stated) * (1 + CHANCE_EXCESS / math.sqrt(count)) else None
 
     def widen(self, reading: Reading) -> Reading:

@@ -1,7 +1,7 @@
 """What only the daemon can know to be amiss with a survey."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from monitor.alerts.conditions import MISDATED
 from monitor.estimates import Doubt
@@ -9,11 +9,10 @@ from monitor.formats.names import time_in_name
 from monitor.site import Site
 from monitor.store import baselines, surveys
 from monitor.store.database import Transaction
+from monitor.store.history import CLOCK_SLACK
 from monitor.store.tables import SurveyRow
 from monitor.text import TextError
 
-CLOCK_SLACK = timedelta(days=1)
-"""More than any mistake of time zone."""
 NAME_SLACK = 2 * CLOCK_SLACK
 """A name seldom gives the time of day."""
 

@@ -1,8 +1,8 @@
 """The results that stand, in order of acquisition, cut down to what the alert rules read."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from datetime import datetime
+from collections.abc import Mapping
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from sqlalchemy import Select, delete, func, insert, select
@@ -10,7 +10,10 @@ from sqlalchemy import Select, delete, func, insert, select
 from monitor.estimates import Doubt, Estimate, Findings, Interval, Layer
 from monitor.store.database import Transaction
 from monitor.store.runs import TABLES, Part, columns_of
-from monitor.store.tables import DoubtRow, EstimateRow, RunRow, ScatterRow, SurveyRow
+from monitor.store.tables import DoubtRow, EstimateRow, InputRow, RunRow, ScatterRow, SurveyRow
+
+CLOCK_SLACK = timedelta(days=1)
+"""More than any mistake of time zone."""
 
 
 class Standing(NamedTuple):
@@ -27,7 +30,11 @@ def _current_runs(tx: Transaction) -> Select[int]:
 
 
 def standing(tx: Transaction, only: SurveyRow | None = None) -> list[Standing]:
-    """Every survey that has a result against the present baseline, or just this one."""
+    """Every survey that has a result against the present baseline, or just this one.
+
+    One that was dated in the future takes the time of its arrival, once a well-dated survey has been acquired
+    since. Otherwise it would have the last word on every alert until its date came.
+    """
     tx.session.flush()
     connection = tx.session.connection()
     runs = _current_runs(tx).where(SurveyRow.id == only.id) if only else _current_runs(tx)
@@ -42,24 +49,25 @@ def standing(tx: Transaction, only: SurveyRow | None = None) -> list[Standing]:
     layers, estimates = by_run(Layer), by_run(Estimate, EstimateRow.reported)
     doubts, intervals = by_run(Doubt), by_run(Interval)
 
-    def series() -> Iterator[Standing]:
-        query = runs.add_columns(
-            SurveyRow.name, RunRow.acquired_at, RunRow.notes, RunRow.nrms_pct, RunRow.misfit_pct
+    query = runs.add_columns(SurveyRow.name, RunRow.acquired_at, InputRow.received_at)
+    query = query.add_columns(RunRow.notes, RunRow.nrms_pct, RunRow.misfit_pct)
+    query = query.join(InputRow, InputRow.id == RunRow.input_id).where(RunRow.acquired_at.is_not(None))
+    rows = connection.execute(query).all()
+    present = max((at for _, _, at, received_at, *_ in rows if at <= received_at + CLOCK_SLACK), default=None)
+    series = []
+    for run_id, name, at, received_at, notes, nrms_pct, misfit_pct in rows:
+        findings = Findings(
+            layers=tuple(layers[run_id]),
+            estimates=tuple(estimates[run_id]),
+            doubts=tuple(doubts[run_id]),
+            nrms_pct=nrms_pct,
+            notes=tuple(notes),
+            intervals=tuple(intervals[run_id]),
+            misfit_pct=misfit_pct,
         )
-        for run_id, name, at, notes, nrms_pct, misfit_pct in connection.execute(query):
-            findings = Findings(
-                layers=tuple(layers[run_id]),
-                estimates=tuple(estimates[run_id]),
-                doubts=tuple(doubts[run_id]),
-                nrms_pct=nrms_pct,
-                notes=tuple(notes),
-                intervals=tuple(intervals[run_id]),
-                misfit_pct=misfit_pct,
-            )
-            if at is not None:
-                yield Standing(name, at, run_id, findings)
-
-    return sorted(series(), key=lambda result: (result.acquired_at, result.survey))
+        overtaken = present and at > received_at + CLOCK_SLACK and received_at < present
+        series.append(Standing(name, received_at if overtaken else at, run_id, findings))
+    return sorted(series, key=lambda result: (result.acquired_at, result.survey))
 
 
 def has_result(tx: Transaction, survey: SurveyRow) -> bool:

@@ -54,6 +54,13 @@ def test_a_limit_far_past_the_usual_alerts_with_what_is_new_in_the_notes():
     assert episodes([CLEAR, survey(GOOD, 0.5, GOOD)])[0].message.endswith("weaker source (NRMS 40%)")
 
 
+def test_a_note_that_good_surveys_have_much_the_same_is_no_cause():
+    usual = survey(GOOD, GOOD, GOOD, notes=("Traces: 2 dead, 1 humming",))
+    for note, is_cause in (("Traces: 1 humming, 3 dead", False), ("Traces: 1 humming, 30 dead", True)):
+        (episode,) = episodes([usual, CLEAR, survey(GOOD, 0.5, GOOD, notes=(note,))])
+        assert (note in episode.message) == is_cause
+
+
 def test_a_limit_that_creeps_up_or_hovers_is_one_alert():
     sds = [*np.geomspace(GOOD, 0.2, 200), *[0.15, 0.15, 0.15, 0.2] * 5]
     assert data_alerts([survey(GOOD, sd, GOOD) for sd in sds]) == [("blind", 2, "194", None)]

@@ -1,9 +1,9 @@
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from monitor.store import baselines
-from tests.daemon.yard import ThreadPool, eventually
+from tests.daemon.yard import ThreadPool, day, eventually
 
 
 def states(yard):
@@ -144,3 +144,14 @@ def test_surveys_that_were_there_before_a_later_baseline_was_chosen_are_not_misd
     yard.run()
     assert states(yard) == []
     assert [row["reason"] for row in yard.table("surveys")] == [None] * 3
+
+
+def test_quiet_surveys_dated_in_the_future_do_not_end_a_leak_that_comes_after_them(yard):
+    today = (datetime.now(UTC) - day(0)) / timedelta(days=1)
+    yard.drop("base", 0)
+    yard.drop_series([0, 0], start=40_000)
+    yard.run()
+    for hours in (1, 2):
+        yard.drop(f"leak{hours}", today + hours / 24, dv=-2)
+        yard.run()
+    assert sorted(states(yard)) == [("change", "critical", "open"), ("misdated", "warning", "open")]

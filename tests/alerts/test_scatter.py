@@ -49,7 +49,7 @@ def test_honest_or_cautious_bars_are_left_alone(true_sd):
 
 @pytest.mark.parametrize(
     "change",
-    [np.linspace(0, -3, 200), np.repeat([0, -0.1, 0, -0.2, -5], 40), -0.1 * np.sin(np.arange(200) / 15)],
+    [np.linspace(0, -3, 200), np.repeat([0, -0.1, 0, -0.2, -5], 40), 0.24 * np.sin(np.arange(200) / 4)],
     ids=["slow leak", "steps", "season"],
 )
 def test_a_real_change_does_not_widen_its_own_bar(change):
