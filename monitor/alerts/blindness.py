@@ -49,7 +49,11 @@ class _Usual:
         if whole is None:
             return math.inf
         limit = reading.level(whole.sd)
-        return 0.0 if abs(whole.value) >= limit else limit / self.limit
+        if abs(whole.value) >= limit:
+            return 0.0
+        if reading.quantity == "q":  # One bad trace can treble the bar of a loss, so it takes two surveys.
+            limit = min(limit, self.recent[-1] or math.inf)
+        return limit / self.limit
 
 
 @dataclass

@@ -12,7 +12,7 @@ from monitor.alerts.scatter import Scatter
 from monitor.estimates import Doubt, Estimate, Findings
 from monitor.site.alerts import Alerts
 
-REVISION = 4
+REVISION = 5
 """Raise this when the rules or their state change meaning, so that stored state is computed again."""
 
 

@@ -75,6 +75,11 @@ def test_attenuation_lost_by_itself_has_an_alert_of_its_own():
     assert data_alerts([CLEAR, survey(GOOD, GOOD, GOOD, loss_sd=None)]) == [("blind-q", None, "1", None)]
 
 
+def test_a_wide_bar_on_attenuation_alone_alerts_only_if_it_lasts():
+    poor = survey(GOOD, GOOD, GOOD, loss_sd=3.0)
+    assert data_alerts([CLEAR, poor, CLEAR, poor, poor]) == [("blind-q", None, "4", None)]
+
+
 def test_a_large_change_with_a_wide_bar_is_not_blindness():
     assert data_alerts([CLEAR, survey(0.3, 0.3, 0.3, dv=-8)]) == []
 
