@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
-from scipy import optimize
+from scipy import interpolate, optimize
 
 from monitor.formats import open_survey, write_segy
 from monitor.gather import Gather
@@ -91,17 +91,17 @@ def record(source, noise=0.0005, start_s=0.0, listen_s=2.0, dt_s=DT_S, seed=0):
 
 
 def expected(gather, low_hz, high_hz, delay_s=None):
-    """The vertical force's arrivals, each with the pulse whose spectrum is a Hann window over this band."""
-    width_hz, delay_s = high_hz - low_hz, 4 / (low_hz + high_hz) if delay_s is None else delay_s
+    """The vertical force's arrivals, each with the pulse that the manual describes, by quadrature."""
+    delay_s = 8 / (low_hz**0.5 + high_hz**0.5) ** 2 if delay_s is None else delay_s
+    share = (np.arange(100) + 0.5) / 100
+    roots = low_hz**0.5 + share * (high_hz**0.5 - low_hz**0.5)
+    weights = np.sin(np.pi * share) ** 2 * 2 * roots * (roots[1] - roots[0])
+    lags_s = np.arange(0, 0.5, 0.0005)
+    pulse = interpolate.CubicSpline(lags_s, 2 * np.cos(2 * np.pi * np.outer(lags_s, roots**2)) @ weights)
     total = 0.0
     for time_s, size, _ in ARRIVALS:
-        lag_s = gather.times_s - delay_s - time_s[: gather.n_traces, None]
-        shape = (
-            np.sinc(width_hz * lag_s) + (np.sinc(width_hz * lag_s - 1) + np.sinc(width_hz * lag_s + 1)) / 2
-        )
-        total = total + size[: gather.n_traces, None] * width_hz * shape * np.cos(
-            np.pi * (low_hz + high_hz) * lag_s
-        )
+        lag_s = np.abs(gather.times_s - delay_s - time_s[: gather.n_traces, None])
+        total = total + size[: gather.n_traces, None] * pulse(np.minimum(lag_s, 0.5)) * (lag_s < 0.5)
     return total
 
 
