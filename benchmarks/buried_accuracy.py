@@ -21,7 +21,7 @@ from monitor.kinds import analyse, build_baseline
 from monitor.kinds.buried_sources import simulation as buried_sources
 from monitor.kinds.imaging import simulation as imaging
 from monitor.kinds.imaging.elastic_plate import Plate
-from monitor.physics.layered import Medium
+from monitor.physics.medium import Medium
 from monitor.site import Site
 
 

@@ -7,8 +7,14 @@ import pytest
 import monitor
 from monitor.alerts.rules import episodes
 
+SITES = [
+    *("paper", "thin-beds", "fibre"),
+    *("offset-geophones", "offset-fibre", "tube-waves", "wireline", "short-well"),
+    *("safod", "recorded-safod", "recorded-hard-rock", "recorded-far"),
+]
 
-@pytest.mark.parametrize("site", ["paper", "thin-beds", "fibre", "safod"])
+
+@pytest.mark.parametrize("site", SITES)
 def test_the_scorer_passes(shared, site):
     command = shlex.join([sys.executable, "-m", "monitor"])
     scorer = [sys.executable, shared / "sites" / "score.py", shared / "sites" / site, command]
@@ -24,4 +30,4 @@ def test_the_field_pair_raises_no_alert_the_other_way_round_either(shared, decla
     first, second = (monitor.open_survey(folder / "inbox" / f"shot-{n}.sgy", site) for n in (1, 2))
     findings = monitor.analyse(first, site, monitor.build_baseline([second], site))
     assert any(estimate.dv_pct is not None for estimate in findings.estimates)
-    assert episodes([findings.estimates]) == []
+    assert [alert for alert in episodes([findings]) if alert.quantity != "data"] == []

@@ -13,7 +13,7 @@ from monitor.estimates import Baseline, Findings
 from monitor.gather import Survey
 from monitor.site import Site
 
-REVISION = 1
+REVISION = 2
 """Raise this when a chain's baseline arrays change meaning, so that stored baselines are built again."""
 
 

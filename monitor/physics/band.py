@@ -35,6 +35,14 @@ class Band:
     def period_s(self) -> float:
         return 1 / self.dominant_hz
 
+    def below(self, high_hz: float) -> "Band":
+        """What is left after a high cut."""
+        return (
+            self
+            if high_hz >= self.high_hz
+            else Band(self.low_hz, min(self.dominant_hz, 0.7 * high_hz), high_hz)
+        )
+
 
 def measure_band(samples: Floats, dt_s: float, least_power: float = _LEAST_POWER) -> Band:
     """Where the typical trace's strongest arrivals stand above its noise, and above this share of their peak.

@@ -1,21 +1,28 @@
-"""A surface source, and receivers in a vertical well, a horizontal one or both (Draganov et al. 2013)."""
+"""A surface source, and receivers in a vertical well, a horizontal one or both (Draganov et al. 2013).
+
+`records` cleans the traces. For the baseline, `ground` learns the beds and `ghosts` identifies the ghosts.
+For a monitor, `change` compares it with them. Both fit an exact wavefield by the solver in `match`.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from monitor.errors import InputError, NotABaselineError
 from monitor.estimates import Baseline, Findings, Layer
-from monitor.gather import Floats, Gather, Survey
-from monitor.kinds.borehole import plots
+from monitor.gather import Survey
+from monitor.kinds.borehole import plots, records
 from monitor.kinds.borehole.change import doubts, methods
-from monitor.kinds.borehole.change.comparison import Comparison, compare
+from monitor.kinds.borehole.change.comparison import Comparison, compare, repeatability_pct
+from monitor.kinds.borehole.change.profile import profile
+from monitor.kinds.borehole.ghosts import autocorrelations, identification, retrieval
+from monitor.kinds.borehole.ground import starting
+from monitor.kinds.borehole.ground.fitting import Fitter
+from monitor.kinds.borehole.ground.imprint import Imprint, near_source, view_of
 from monitor.kinds.borehole.ground.learning import learn
-from monitor.kinds.borehole.ground.starting import resolvable
-from monitor.kinds.borehole.records import wells
-from monitor.kinds.borehole.records.wells import Band, Well
+from monitor.kinds.borehole.records import stations
+from monitor.kinds.borehole.records.well import MIN_TRACES, Well
 from monitor.kinds.borehole.reference import Reference
 from monitor.site import Site
 
@@ -26,42 +33,70 @@ _RECEIVERS_TO_FIND_LAYERS = 12
 
 def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
     gathers = [gather for survey in surveys for gather in survey.gathers]
-    vertical = wells.split(gathers, horizontal=False)
-    if sum(shot.n_traces for shot in vertical) < wells.MIN_TRACES:
+    shots = stations.split(gathers, horizontal=False)
+    if sum(shot.n_traces for shot in shots) < MIN_TRACES:
         raise NotABaselineError(
-            f"{', '.join(survey.name for survey in surveys)}: a baseline needs at least {wells.MIN_TRACES} "
+            f"{', '.join(survey.name for survey in surveys)}: a baseline needs at least {MIN_TRACES} "
             "receivers in a vertical well, since that is where ghosts are tied to layers"
         )
-    nearest = min(vertical, key=lambda shot: (np.median(shot.offset_m), -shot.n_traces))
-    band = wells.measure_band(nearest, site.analysis.band_hz)
-    found, _ = _prepare(gathers, band, np.array(nearest.source_m), need_vertical=True)
-    _check_baseline(found[0], site, nearest.origin)
-    band = band if site.analysis.band_hz else resolvable(band, found[0])
-    horizontal = found[1] if len(found) > 1 else None
-    reference = Reference(band, learn(found[0], band, site), found[0], horizontal, np.zeros(0, int))
-    ghost_layers = compare(found[:1], reference, site, is_baseline=True).ghost_layers
-    reference = replace(reference, ghost_layers=np.array(ghost_layers, int))
+    nearest = min(shots, key=lambda shot: (np.median(shot.offset_m), -shot.n_traces))
+    band, dt_s = records.choose_band(shots, np.array(nearest.source_m), site)
+    found = records.clean(gathers, site, band, dt_s, np.array(nearest.source_m))
+    if "vertical" in found.lost:
+        raise InputError(found.lost["vertical"])
+    vertical = found.wells[0]
+    _check_baseline(vertical, site, nearest.origin)
+
+    first_breaks = starting.first_break_profile(vertical, band)
+    band = band if site.analysis.band_hz else starting.resolvable(band, first_breaks, vertical.depth_m[-1])
+    fitter = Fitter(
+        tuple(well for well in found.wells if not well.horizontal), band, site.acquisition, first_breaks
+    )
+    ground, omega = learn(fitter, site), fitter.omega(band)
+
+    wells = [near_source(well, ground.medium, band) if well.horizontal else well for well in found.wells]
+    views = [view_of(well, ground.medium, band, omega, site.acquisition) for well in wells]
+    seen = identification.sight(views[0], vertical, ground, ground.medium, site.acquisition.source == "line")
+    reference = Reference(
+        band,
+        omega,
+        ground,
+        seen,
+        autocorrelations.correlate(views[0].panel, vertical.depth_m, ground, ground.medium, seen).steps,
+        scan=retrieval.scan(found.wells[-1], ground, band) if wells[-1].horizontal else None,
+        **{well.name: Imprint.of(well, view) for well, view in zip(wells, views, strict=True)},
+    )
     return Baseline(tuple(survey.name for survey in surveys), reference.to_arrays())
 
 
 def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
-    reference = Reference.from_arrays(baseline.arrays)
-    found, left_out = _prepare(survey.gathers, reference.band, reference.vertical.source_m)
+    reference, is_baseline = Reference.from_arrays(baseline.arrays), baseline.surveys == (survey.name,)
+    base = reference.vertical.well
+    found = records.clean(survey.gathers, site, reference.band, base.dt_s, base.source_m)
     try:
-        comparison = compare(found, reference, site, is_baseline=baseline.surveys == (survey.name,))
+        comparison = compare(found.wells, reference, site, is_baseline)
     except InputError as error:
         raise InputError(f"{survey.name}: {error}") from None
-    estimates, doubted = doubts.examine(comparison, methods.estimates(comparison))
+    estimates, doubted, withheld = doubts.examine(comparison, methods.estimates(comparison), found.lost)
+    first, counted = comparison.pairs[0].now, [well for well in found.wells if well.name != "radial"]
+    slices, intervals = profile(comparison.change, reference.ground, first, is_baseline)
+    nrms_pct = [
+        0.0 if is_baseline else repeatability_pct(*x)
+        for x in zip(comparison.pairs, comparison.views, strict=True)
+    ]
     return Findings(
         layers=_layers(reference, site),
         estimates=tuple(estimates),
-        picks=comparison.events.picks if comparison.events else (),
+        picks=comparison.correlations.picks if comparison.correlations else (),
         doubts=tuple(doubted),
         plots=tuple(plots.plots(comparison)),
-        nrms_pct=0.0 if comparison.is_baseline else comparison.pairs[0].nrms_pct,
-        traces_used=sum(well.recorded for well in found),
-        traces_rejected=sum(well.rejected for well in found),
-        notes=(*left_out, *_notes(comparison)),
+        nrms_pct=nrms_pct[0],
+        traces_used=sum(well.recorded for well in counted),
+        traces_rejected=sum(well.rejected for well in counted),
+        notes=tuple(_notes(comparison, found, nrms_pct)),
+        profile=() if withheld else tuple(slices),
+        intervals=() if withheld else tuple(intervals),
+        misfit_pct=100 * (reference.vertical.misfit if is_baseline else comparison.views[0].misfit()),
     )
 
 
@@ -79,35 +114,6 @@ def _check_baseline(well: Well, site: Site, origin: str) -> None:
         )
 
 
-def _prepare(
-    gathers: Sequence[Gather], band: Band, source_m: Floats, need_vertical: bool = False
-) -> tuple[list[Well], list[str]]:
-    """The usable wells, vertical first, from the shots nearest the site's source; and what was left out."""
-    found, left_out = [], []
-    for horizontal in (False, True):
-        shots = wells.split(gathers, horizontal)
-        if not shots:
-            continue
-        apart_m = np.linalg.norm([shot.source_m for shot in shots] - source_m, axis=1)
-        near = apart_m < apart_m.min() + band.shortest_wavelength_m / 10
-        if not near.all():
-            left_out.append(f"{np.sum(~near)} shots from other source positions were left out")
-        try:
-            found.append(
-                wells.prepare([s for s, keep in zip(shots, near, strict=True) if keep], horizontal, band)
-            )
-        except InputError as error:
-            if need_vertical and not horizontal:
-                raise
-            left_out.append(str(error))
-    if not found:
-        names = ", ".join(sorted({gather.origin for gather in gathers}))
-        raise InputError(
-            "; ".join(left_out) or f"{names}: no receiver is below the surface. Check the geometry"
-        )
-    return found, left_out
-
-
 def _layers(reference: Reference, site: Site) -> tuple[Layer, ...]:
     top_m = [layer.top_m for layer in site.layers] or reference.ground.top_m.round(1).tolist()
     names = [layer.name for layer in site.layers] or [None] * len(top_m)
@@ -117,25 +123,29 @@ def _layers(reference: Reference, site: Site) -> tuple[Layer, ...]:
     )
 
 
-def _notes(comparison: Comparison) -> Iterator[str]:
-    band, ground = comparison.reference.band, comparison.reference.ground
-    beds, reference_hz = len(ground.medium.top_m), ground.medium.reference_hz
-    yield f"Band {band.low_hz:.3g} to {band.high_hz:.3g} Hz; velocities hold at {reference_hz:.3g} Hz."
-    yield f"The baseline's model of {beds} beds leaves {ground.misfit:.1%} of it unexplained, beyond noise."
-    if not ground.fits:
-        yield "That is too much for a match, or to find tops well. Check [acquisition], and declare layers."
+def _notes(comparison: Comparison, found: records.Records, nrms_pct: Sequence[float]) -> Iterator[str]:
+    band, medium = comparison.reference.band, comparison.reference.ground.medium
+    yield f"Band {band.low_hz:.3g} to {band.high_hz:.3g} Hz; velocities hold at {medium.reference_hz:.3g} Hz."
+    yield (
+        f"The baseline's {'scalar' if medium.shear_m_s is None else 'elastic'} model leaves "
+        f"{comparison.reference.vertical.misfit:.1%} of it unexplained, beyond noise."
+    )
+    yield from found.lost.values()
+    if found.other_sources:
+        yield f"{found.other_sources} shots from other source positions were left out"
     for well in comparison.wells:
         counts = Counter(f"{f.name} ({'mended' if f.mended else 'rejected'})" for f in well.faults)
         if counts:
-            yield f"Traces of the {well.name} well: {', '.join(f'{n} {name}' for name, n in counts.items())}."
+            yield f"Traces of the {well.label}: {', '.join(f'{n} {name}' for name, n in counts.items())}."
         if well.misfires:
-            yield f"Shots into the {well.name} well not stacked, being unlike the others: {well.misfires}."
-    for pair in comparison.pairs:
+            yield f"Shots into the {well.label} not stacked, being unlike the others: {well.misfires}."
+    for pair, view, nrms in zip(comparison.pairs, comparison.views, nrms_pct, strict=True):
         if not comparison.is_baseline:
-            yield f"NRMS of the {pair.now.name} well: {pair.nrms_pct:.1f}%."
-        if comparison.change and not pair.fits:
-            yield f"Flat layers do not explain the {pair.now.name} well's baseline, so it was not matched."
-    if comparison.change and (slip_m := round(comparison.change.receivers_deeper_m, 1)):
+            yield f"NRMS of the {pair.now.label}: {nrms:.1f}%."
+        if settings := view.recording.setting.max():
+            yield f"The {pair.now.label} has {settings + 1} tool settings, each with its own trigger."
+        if pair.now.gauge_m and pair.base.gauge_m not in (0, pair.now.gauge_m):
+            gauges = f"{pair.now.gauge_m:g} m and the baseline's {pair.base.gauge_m:g}"
+            yield f"The gauge is {gauges}; the match allows for it."
+    if slip_m := comparison.change.receivers_deeper_m:
         yield f"The receivers are {slip_m:+.1f} m deeper than the headers say; the match allows for it."
-    if comparison.change and comparison.change.even_misfit is not None:
-        yield "The change is uneven within a layer, so layers were matched in slices and given their means."

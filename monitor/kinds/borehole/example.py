@@ -10,31 +10,37 @@ from monitor.kinds.borehole.simulation import (
     Rock,
     Wavefield,
     drifting_shots,
+    habits,
     horizontal_well,
     vertical_well,
-    with_bad_traces,
 )
 from monitor.kinds.example import Example
 
-_SOIL, _AQUIFER, _RESERVOIR = 1, 3, 5
+_AQUIFER, _RESERVOIR, _PEAK_HZ = 3, 5, 24
 _NAMES = ("Near surface", "Overburden", "Aquifer", "Seal", "Reservoir", "Basement")
-_ROCK = Rock.layered(
-    top_m=[0, 170, 480, 575, 805, 945],
-    velocity_m_s=[1650, 2350, 2050, 2750, 2250, 3300],
-    density_kg_m3=[1850, 2200, 2050, 2400, 2100, 2500],
-    q=[30, 80, 65, 110, 70, 130],
-    peak_hz=28,
+_ROCK = (
+    Rock.layered(
+        top_m=[0, 110, 390, 485, 655, 775],
+        velocity_m_s=[1750, 2350, 2050, 2750, 2250, 3300],
+        density_kg_m3=[1900, 2200, 2050, 2400, 2100, 2500],
+        q=[35, 80, 65, 110, 70, 130],
+        peak_hz=_PEAK_HZ,
+        p_over_s=[2.4, 2.1, 1.9, 1.95, 1.8, 1.75],
+    )
+    .bedded(bed_m=12, scatter=0.015, to_m=1050, rng=np.random.default_rng(0))
+    .weathered(depth_m=15, surface_share=0.55)
 )
 _WELLS = (
-    vertical_well(np.arange(60, 1090, 15), offset_m=10),
-    horizontal_well(np.arange(-750, 751, 25), 1090),
+    vertical_well(np.arange(50, 890, 16), offset_m=120),
+    horizontal_well(np.arange(-640, 641, 40), 890),
 )
 _SURVEYS, _LATER, _INTERVAL = 24, 5, timedelta(days=14)
 _INJECTION_STARTS, _LEAK_STARTS = 8, 19
 
 _STORY = (
-    "A CO2 store, surveyed every fortnight from one source into a vertical and a horizontal well. The near "
-    f"surface changes with the seasons. Injection starts at survey {_INJECTION_STARTS}, and slows the "
+    "A CO2 store with a vertical and a horizontal well, surveyed every fortnight from a source 120 m off. "
+    "The rock carries shear, the well a tube wave, and the weathered ground changes with the seasons. "
+    f"Injection starts at survey {_INJECTION_STARTS}, and slows the "
     f"reservoir by up to 6%. From survey {_LEAK_STARTS}, gas leaks into the aquifer above the seal."
 )
 _SITE_TOML = (
@@ -58,7 +64,7 @@ def _rock_at(number: int) -> Rock:
     gas = 1 - np.exp(-max(number - _INJECTION_STARTS + 1, 0) / 5)
     leak = max(number - _LEAK_STARTS + 1, 0)
     return (
-        _ROCK.changed(_SOIL, dv_pct=-1.2 * season, d_loss=3 * season)
+        _ROCK.in_season(dv_pct=-3 * season, loss_pct=10 * season)
         .changed(_RESERVOIR, dv_pct=-6 * gas, d_loss=9 * gas, density_pct=-2.5 * gas)
         .changed(_AQUIFER, dv_pct=-0.11 * leak, d_loss=0.2 * leak)
     )
@@ -66,8 +72,10 @@ def _rock_at(number: int) -> Rock:
 
 def _survey(number: int, today: datetime) -> Survey:
     rng = np.random.default_rng(number)
-    wells = [Wavefield.of(_rock_at(number), receivers_m, length_s=2.0) for receivers_m in _WELLS]
-    gathers = tuple(with_bad_traces(gather, rng) for gather in drifting_shots(wells, rng, 0.002, noise=0.004))
+    wells = [Wavefield.of(_rock_at(number), receivers_m, length_s=1.4) for receivers_m in _WELLS]
+    vertical, horizontal = drifting_shots(wells, rng, 0.002, noise=0.004)
+    vertical = habits.with_tube_wave(vertical, rng, _PEAK_HZ)
+    gathers = tuple(habits.with_bad_traces(gather, rng) for gather in (vertical, horizontal))
     return Survey(f"vsp-{number:02d}", today - _age(number), gathers)
 
 

@@ -6,15 +6,14 @@ import numpy as np
 
 from monitor.evidence import Curve, Image, Mark, Plot, Role
 from monitor.gather import Complexes, Floats
+from monitor.kinds.borehole.change.classical import ghost_traces
 from monitor.kinds.borehole.change.comparison import Comparison
 from monitor.kinds.borehole.change.direct import MIN_RECEIVERS, Direct
-from monitor.kinds.borehole.change.methods import ghost_traces
-from monitor.kinds.borehole.change.pairing import Pair
-from monitor.kinds.borehole.ghosts.identification import Events
+from monitor.kinds.borehole.ghosts.autocorrelations import Autocorrelations
 from monitor.kinds.borehole.ghosts.retrieval import Scan
-from monitor.kinds.borehole.ground.panel import Prediction
-from monitor.kinds.borehole.records.wells import Band, Well
-from monitor.physics.layered import Medium
+from monitor.kinds.borehole.match.view import View
+from monitor.kinds.borehole.records.well import Well
+from monitor.physics.band import Band
 
 _WIGGLES = 8
 _LAG, _TIME = "Lag (s)", "Time (s)"
@@ -24,16 +23,14 @@ def plots(comparison: Comparison) -> Iterator[Plot]:
     band = comparison.reference.band
     for well in comparison.wells:
         yield _gather(well, band)
-    if comparison.events:
-        yield _autocorrelations(comparison, comparison.events)
+    if comparison.correlations:
+        yield _autocorrelations(comparison, comparison.correlations)
     yield from _ghosts(comparison)
-    if comparison.scans:
-        yield from _q_scan(comparison, comparison.scans[1])
-    for pair in comparison.pairs:
-        if prediction := comparison.prediction(pair):
-            yield _matched(pair, prediction, band)
-    if comparison.change:
-        yield _profile(comparison)
+    if comparison.scan:
+        yield from _q_scan(comparison, comparison.scan)
+    for pair, view in zip(comparison.pairs, comparison.views, strict=True):
+        yield _matched(pair.now, view, band)
+    yield _profile(comparison)
     if comparison.direct:
         yield _delays(comparison, comparison.direct)
         yield from _spectral_ratios(comparison, comparison.direct)
@@ -52,8 +49,8 @@ def _tops(comparison: Comparison) -> list[Mark]:
 def _gather(well: Well, band: Band) -> Plot:
     start_s = max(well.pick_s.min() - 3 * band.period_s, 0.0)
     end_s = well.pick_s.max() + max(0.7 * well.pick_s.max(), 10 * band.period_s)
-    shown = slice(int(start_s / band.dt_s), int(end_s / band.dt_s))
-    times_s = (band.dt_s * np.arange(well.samples.shape[1]))[shown]
+    shown = slice(int(start_s / well.dt_s), int(end_s / well.dt_s))
+    times_s = (well.dt_s * np.arange(well.samples.shape[1]))[shown]
     gaps_m = np.setdiff1d([fault.position_m for fault in well.faults if not fault.mended], well.position_m)
     position_m = np.append(well.position_m, gaps_m)
     order, traces = position_m.argsort(), np.pad(well.samples[:, shown], ((0, len(gaps_m)), (0, 0)))
@@ -66,7 +63,7 @@ def _gather(well: Well, band: Band) -> Plot:
     return Plot(
         f"gather-{well.name}",
         "Gather",
-        f"The {well.name} well",
+        f"The {well.label}",
         "Traces as analysed, each scaled to its peak. Points mark traces that were mended or rejected.",
         _axis(well),
         _TIME,
@@ -76,7 +73,7 @@ def _gather(well: Well, band: Band) -> Plot:
     )
 
 
-def _autocorrelations(comparison: Comparison, events: Events) -> Plot:
+def _autocorrelations(comparison: Comparison, events: Autocorrelations) -> Plot:
     depth_m, top_m = comparison.pairs[0].now.depth_m, comparison.reference.ground.top_m
     marks = _tops(comparison)
     for pick in events.picks:
@@ -112,7 +109,7 @@ def _ghosts(comparison: Comparison) -> Iterator[Plot]:
     ground, band = comparison.reference.ground, comparison.reference.band
     where = (
         "the retrieved zero-offset trace"
-        if comparison.scans
+        if comparison.scan
         else "the stack below its top less the stack above"
     )
     for layer in comparison.ghost_layers:
@@ -188,10 +185,10 @@ def _q_scan(comparison: Comparison, scan: Scan) -> Iterator[Plot]:
         )
 
 
-def _matched(pair: Pair, prediction: Prediction, band: Band) -> Plot:
-    well, omega = pair.now, pair.panel.omega
+def _matched(well: Well, view: View, band: Band) -> Plot:
+    omega = view.panel.omega
     shown = np.unique(np.linspace(0, len(well.pick_s) - 1, _WIGGLES).astype(int))
-    arrival_s = well.pick_s - pair.origin_s
+    arrival_s = view.panel.arrival_s
     start_s = arrival_s.min() - 2 * band.period_s
     span_s = min(np.ptp(arrival_s) + 16 * band.period_s, 2 * np.pi / (omega[1] - omega[0]).real)
     times_s = start_s + np.arange(0, span_s, max(band.period_s / 8, span_s / 400))
@@ -200,15 +197,15 @@ def _matched(pair: Pair, prediction: Prediction, band: Band) -> Plot:
     def traces(spectra: Complexes) -> Floats:
         return np.asarray((spectra[shown] @ to_time).real)
 
-    observed, matched = traces(pair.panel.observed), traces(prediction.factor * prediction.response)
+    observed, matched = traces(view.panel.observed), traces(view.predicted)
     peak = np.abs(observed).max(axis=1, keepdims=True)
     at = well.position_m[shown]
     return Plot(
         f"match-{well.name}",
         "Layered match",
-        f"Observed against matched, {well.name} well",
-        "A few traces, with the direct arrival clipped to show the events after it. What the model misses "
-        "in the baseline as well cancels, and does not count as change.",
+        f"Observed against matched, {well.label}",
+        "A few traces, with the direct arrival clipped to show the events after it. The match carries over "
+        "what the model misses in the baseline, so that it cancels and does not count as change.",
         _axis(well),
         "Time after the source (s)",
         y_down=True,
@@ -220,12 +217,12 @@ def _matched(pair: Pair, prediction: Prediction, band: Band) -> Plot:
 
 
 def _profile(comparison: Comparison) -> Plot:
-    ground = comparison.reference.ground
+    ground, medium = comparison.reference.ground, comparison.medium
 
-    def staircase(name: str, medium: Medium, role: Role) -> Curve:
+    def staircase(name: str, velocity_m_s: Floats, role: Role) -> Curve:
         shown = medium.top_m < ground.depth_range_m[1]
         edge_m = np.append(medium.top_m[shown], ground.depth_range_m[1])
-        return Curve(name, np.repeat(medium.velocity_m_s[shown], 2), np.repeat(edge_m, 2)[1:-1], role)
+        return Curve(name, np.repeat(velocity_m_s[shown], 2), np.repeat(edge_m, 2)[1:-1], role)
 
     return Plot(
         "profile",
@@ -236,8 +233,13 @@ def _profile(comparison: Comparison) -> Plot:
         "Depth (m)",
         y_down=True,
         curves=(
-            staircase("Baseline", ground.medium, "baseline"),
-            staircase("This survey", comparison.medium, "data"),
+            staircase("Baseline", ground.medium.velocity_m_s, "baseline"),
+            staircase("This survey", medium.velocity_m_s, "data"),
+            *(
+                []
+                if medium.shear_m_s is None
+                else [staircase("Shear, this survey", medium.shear_m_s, "model")]
+            ),
         ),
     )
 

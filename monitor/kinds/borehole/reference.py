@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, get_args, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.gather import Indices
+from monitor.gather import Complexes, Floats
+from monitor.kinds.borehole.ghosts.identification import Sightings
+from monitor.kinds.borehole.ghosts.retrieval import Scan
+from monitor.kinds.borehole.ground.imprint import Imprint
 from monitor.kinds.borehole.ground.model import Ground
-from monitor.kinds.borehole.records.wells import Band, Well
-from monitor.physics.layered import Medium
+from monitor.physics.band import Band
 
 Arrays = Mapping[str, NDArray[Any]]
 T = TypeVar("T")
@@ -19,24 +21,26 @@ T = TypeVar("T")
 @dataclass(frozen=True, eq=False)
 class Reference:
     band: Band
+    omega: Complexes
     ground: Ground
-    vertical: Well
-    horizontal: Well | None
-    ghost_layers: Indices
-    """Numbers of the layers whose ghosts the baseline's vertical well showed."""
+    sightings: Sightings
+    ghost_traces: Floats
+    """By layer, from the vertical well's autocorrelations."""
+    vertical: Imprint
+    radial: Imprint | None = None
+    horizontal: Imprint | None = None
+    scan: Scan | None = None
+
+    @property
+    def imprints(self) -> dict[str, Imprint]:
+        return {x.well.name: x for x in (self.vertical, self.radial, self.horizontal) if x}
 
     def to_arrays(self) -> Arrays:
         return _flatten(self, "")
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        return cls(
-            band=_build(Band, arrays, "band."),
-            ground=_build(Ground, arrays, "ground.", medium=_build(Medium, arrays, "ground.medium.")),
-            vertical=_build(Well, arrays, "vertical."),
-            horizontal=_build(Well, arrays, "horizontal.") if "horizontal.samples" in arrays else None,
-            ghost_layers=arrays["ghost_layers"],
-        )
+        return _build(cls, arrays, "")
 
 
 def _flatten(value: Any, prefix: str) -> dict[str, NDArray[Any]]:
@@ -45,12 +49,19 @@ def _flatten(value: Any, prefix: str) -> dict[str, NDArray[Any]]:
         part = getattr(value, field.name)
         if is_dataclass(part):
             arrays.update(_flatten(part, f"{prefix}{field.name}."))
-        elif isinstance(part, np.ndarray | float | int):  # a well's faults belong to its survey
+        elif isinstance(
+            part, np.ndarray | np.number | float | int | str
+        ):  # a well's faults belong to its survey
             arrays[prefix + field.name] = np.asarray(part)
     return arrays
 
 
-def _build(kind: type[T], arrays: Arrays, prefix: str, **parts: Any) -> T:
-    own = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
-    values = {name: array if array.ndim else array.item() for name, array in own.items() if "." not in name}
-    return kind(**values, **parts)
+def _build(kind: type[T], arrays: Arrays, prefix: str) -> T:
+    values: dict[str, Any] = {}
+    for name, hint in get_type_hints(kind).items():
+        key = prefix + name
+        if key in arrays:
+            values[name] = arrays[key] if arrays[key].ndim else arrays[key].item()
+        elif any(other.startswith(f"{key}.") for other in arrays):
+            values[name] = _build((get_args(hint) or (hint,))[0], arrays, f"{key}.")
+    return kind(**values)

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from monitor.gather import Complexes, Floats, Gather, Survey
-from monitor.physics.layered import Medium, Spread, response
+from monitor.physics.medium import Medium
 from monitor.physics.wavelets import ricker_spectrum
+from monitor.physics.waves.response import Spread, response
 
 GROUND = Medium(
     top_m=np.array([0.0, 240.0, 780.0, 910.0, 1210.0]),

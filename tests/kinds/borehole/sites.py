@@ -40,6 +40,16 @@ def baseline():
     return build_baseline([base_survey()], SITE)
 
 
+@cache
+def vertical_baseline(site=DECLARED):
+    return build_baseline([survey(shots(seed=100), "base")], site)
+
+
+def doubts(findings):
+    """The shared baseline has both wells, and most tests record one."""
+    return [doubt.code for doubt in findings.doubts if doubt.code != "lost-well"]
+
+
 def findings_of(gathers, site=SITE, against=None):
     return analyse(survey(gathers), site, against or baseline())
 

@@ -7,7 +7,7 @@ from monitor.errors import InputError, NotABaselineError
 from monitor.kinds import analyse, build_baseline
 from monitor.kinds.buried_sources.example import example
 from monitor.kinds.buried_sources.simulation import GROUND, Field, continuous_record, shots
-from monitor.physics.layered import Medium
+from monitor.physics.medium import Medium
 from monitor.site import Site
 from tests.kinds.surface_lines import (
     alarms,

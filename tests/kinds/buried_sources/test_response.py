@@ -5,7 +5,8 @@ from monitor.kinds.buried_sources.events import SourcePanel
 from monitor.kinds.buried_sources.match import larger
 from monitor.kinds.buried_sources.response import GroupResponse, Layering, Setting, vertical_log_power
 from monitor.kinds.buried_sources.zero_offset import group_weights
-from monitor.physics.layered import Medium, Spread, response
+from monitor.physics.medium import Medium
+from monitor.physics.waves.response import Spread, response
 
 CONSTANT_Q = np.array([0.0, 1.0])
 

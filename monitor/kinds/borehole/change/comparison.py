@@ -6,80 +6,99 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.kinds.borehole.change import direct, pairing
-from monitor.kinds.borehole.change.layers import Change, fit_change
-from monitor.kinds.borehole.ghosts import identification as events
-from monitor.kinds.borehole.ghosts import retrieval
-from monitor.kinds.borehole.ground.panel import Prediction
-from monitor.kinds.borehole.records.wells import Well
+from monitor.kinds.borehole.change import direct
+from monitor.kinds.borehole.change.fit import Change, fit_change
+from monitor.kinds.borehole.change.pairing import Pair, pair_up
+from monitor.kinds.borehole.ghosts import autocorrelations, identification, retrieval
+from monitor.kinds.borehole.ground import imprint
+from monitor.kinds.borehole.match.panel import power
+from monitor.kinds.borehole.match.view import View
+from monitor.kinds.borehole.records.well import Well
 from monitor.kinds.borehole.reference import Reference
-from monitor.physics.layered import Medium
+from monitor.physics.medium import Medium
+from monitor.physics.trace_checks import nrms_pct
 from monitor.site import Site
+
+# A ghost that the baseline did not show is sought again once its reflections have grown by this factor.
+_GROWN = 1.3
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     reference: Reference
     wells: tuple[Well, ...]
-    pairs: tuple[pairing.Pair, ...]
+    pairs: tuple[Pair, ...]
     """The vertical well's first, if the survey has one."""
-    change: Change | None
-    """None where no layered model fits the baseline."""
+    change: Change
+    medium: Medium
     direct: direct.Direct | None
-    events: events.Events | None
-    scans: tuple[retrieval.Scan, retrieval.Scan] | None
-    """Of the baseline and of this survey."""
+    sightings: identification.Sightings
+    correlations: autocorrelations.Autocorrelations | None
+    scan: retrieval.Scan | None
     is_baseline: bool
 
     @property
-    def medium(self) -> Medium:
-        return self.change.medium if self.change and not self.is_baseline else self.reference.ground.medium
+    def views(self) -> tuple[View, ...]:
+        """One for each pair."""
+        return self.change.match.views
 
     @property
     def ghost_layers(self) -> list[int]:
-        return sorted(
-            {*self.reference.ghost_layers.tolist(), *(self.events.ghost_layers if self.events else ())}
-        )
-
-    def prediction(self, pair: pairing.Pair) -> Prediction | None:
-        return self.change.predictions.get(pair.now.horizontal) if self.change else None
+        return sorted({*self.reference.sightings.ghost_layers, *self.sightings.ghost_layers})
 
 
-def compare(wells: Sequence[Well], reference: Reference, site: Site, is_baseline: bool = False) -> Comparison:
+def compare(wells: Sequence[Well], reference: Reference, site: Site, is_baseline: bool) -> Comparison:
     """The baseline has no change, so it is compared with a noisier copy of itself, for its error bars."""
-    band, ground = reference.band, reference.ground
-    bases = {False: reference.vertical, True: reference.horizontal}
-    repeats = [
-        replace(w, samples=w.samples + np.sqrt(2, dtype=np.float32) * w.like_noise(band).samples)
-        if is_baseline
-        else w
-        for w in wells
-    ]
-    both = [(base, now) for now in repeats if (base := bases[now.horizontal]) is not None]
-    if not both:
+    band, ground, pairs = reference.band, reference.ground, []
+    for well in wells:
+        if is_baseline:
+            well = replace(
+                well, samples=well.samples + np.sqrt(2, dtype=np.float32) * well.like_noise(band).samples
+            )
+        if well.name in reference.imprints:
+            try:
+                pairs.append(pair_up(reference.imprints[well.name], well, band))
+            except InputError:
+                if well.name != "radial":
+                    raise
+    if not pairs:
         raise InputError(
             "the survey has only a horizontal well and the baseline has none; "
             "choose a baseline with both wells, with `ghostmon baseline`"
         )
-
-    arrivals = None
-    if not both[0][1].horizontal:
-        arrivals = direct.measure(*pairing.paired(*both[0], band)[:2], ground, band)
-    pairs = tuple(pairing.pair_up(base, now, ground, band, site) for base, now in both)
-    matchable = [pair for pair in pairs if pair.fits]
-    change = fit_change(matchable, ground, arrivals, band) if ground.fits and matchable else None
-    if change is None and arrivals is None:
-        raise InputError(
-            "the survey has only a horizontal well, whose baseline no flat layers explain; "
-            "record the vertical well too"
+    first = pairs[0].now
+    arrivals = None if first.horizontal else direct.measure(pairs[0], pairs[0].setting, ground, band)
+    change = fit_change(pairs, arrivals, ground, band, reference.omega, site.acquisition)
+    medium, seen, correlations = ground.medium if is_baseline else change.medium, reference.sightings, None
+    if arrivals:
+        if not np.array_equal(setting := change.match.views[0].recording.setting, arrivals.setting):
+            arrivals = direct.measure(pairs[0], setting, ground, band)
+        before, now = (np.abs(ground.reflection_coefficients(m)) for m in (ground.medium, medium))
+        grown = 2 + np.flatnonzero(now[1:-1] * now[2:] > _GROWN * before[1:-1] * before[2:])
+        if np.setdiff1d(grown, seen.ghost_layers).size:
+            alone = imprint.view_of(first, medium, band, reference.omega, site.acquisition)
+            seen = identification.sight(alone, first, ground, medium, site.acquisition.source == "line")
+        correlations = autocorrelations.correlate(
+            change.match.views[0].panel, first.depth_m, ground, medium, seen
         )
+    scan = retrieval.scan(wells[-1], ground, band) if wells[-1].horizontal and reference.scan else None
+    return Comparison(
+        reference, tuple(wells), tuple(pairs), change, medium, arrivals, seen, correlations, scan, is_baseline
+    )
 
-    result = Comparison(reference, tuple(wells), pairs, change, arrivals, None, None, is_baseline)
-    if arrivals is not None:
-        line = site.acquisition.source == "line"
-        found = events.identify(pairs[0], result.prediction(pairs[0]), ground, result.medium, band, line)
-        result = replace(result, events=found)
-    if wells[-1].horizontal and reference.horizontal is not None:
-        before, after = (retrieval.scan(w, ground, band) for w in (reference.horizontal, wells[-1]))
-        result = replace(result, scans=(before, after))
-    return result
+
+def repeatability_pct(pair: Pair, view: View) -> float:
+    """The median NRMS against the baseline, once sources and gains are made equal."""
+    panel, base = view.panel, pair.base
+    before = base.spectra(panel.band, panel.omega, float(np.median(base.pick_s - panel.arrival_s)))
+    cross, auto = panel.observed * before.conj(), power(before)
+    together, gain = (
+        (view.recording.setting[:, None] == view.recording.setting).astype(np.float32),
+        np.ones((len(before), 1)),
+    )
+    for _ in range(3):
+        source = (together @ (gain * cross)) / (together @ (gain**2 * auto))
+        gain = np.sum((cross * source.conj()).real, axis=1, keepdims=True) / np.sum(
+            auto * power(source), axis=1, keepdims=True
+        )
+    return float(np.median(nrms_pct(panel.observed, gain * source * before, axis=1)))

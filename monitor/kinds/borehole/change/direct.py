@@ -1,29 +1,32 @@
-"""Direct-arrival velocity and spectral-ratio Q on the vertical well: the cross-check, and the fallback."""
+"""Delays and spectral ratios of the direct wave, along bent rays: the match's start, and its cross-check."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
-from monitor.gather import Floats, Indices
-from monitor.kinds.borehole.ground.first_breaks import (
-    decay_time_s,
-    direct_spectra,
-    interval_slopes,
-    path_lengths_m,
-)
+from monitor.gather import Complexes, Floats, Indices
+from monitor.kinds.borehole.change.pairing import Pair
+from monitor.kinds.borehole.ground import rays
 from monitor.kinds.borehole.ground.model import Ground
-from monitor.kinds.borehole.records.wells import Band, Well
+from monitor.kinds.borehole.records.first_breaks import trend
+from monitor.kinds.borehole.records.settings import with_jumps
+from monitor.kinds.borehole.records.well import Well
+from monitor.physics.band import Band
+from monitor.physics.filters import window
 
 MIN_RECEIVERS = 4
 """In a layer with fewer, a slope's error cannot be judged."""
 
-# Reflections overlap the direct arrival near each top. They move its time by up to this many periods.
-_INTERFERENCE_PERIODS = 0.03
-# The same overlap, as the share of a change that is misplaced in a layer one period thick.
-_MISPLACED_SHARE = 0.1
-# The least share of their scatter that runs on from trace to trace. It is greater where arrivals that no
-# model explains overlap them, and there these are the numbers that alert.
-_WANDER, _WANDER_UNEXPLAINED = 0.03, 0.25
+# The direct wave is cut out over this many periods either side of its peak, with a taper as long.
+_HALF_WINDOW_PERIODS = 0.8
+# Above this share of the source's offset, the first arrival is a mixture of turning and reflected waves.
+_LEAST_DEPTH_OVER_OFFSET = 0.4
+# Reflections overlap the direct wave near each top. They move its time by up to this many periods, and
+# misplace this share of a change in a layer one period thick.
+_INTERFERENCE_PERIODS, _MISPLACED_SHARE = 0.03, 0.1
+# A line absorbs much of an error that runs on from trace to trace, so that is given at least this share.
+_WANDER = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,71 +39,116 @@ class Direct:
     loss_change: tuple[Floats, Floats]
     frequency_hz: Floats
     log_amplitude: Floats
-    """Of this survey's direct arrivals, by receiver."""
+    """Of this survey's direct waves, by receiver."""
     log_amplitude_before: Floats
     delay_s: Floats
-    """Of each arrival against the baseline's, but for a constant."""
+    """Of each against the baseline's, but for a constant."""
     stretch: tuple[Floats, Floats]
     """The share by which each layer's travel time grew, however few its receivers."""
-
-    def rough_change(self, sd: float) -> Floats:
-        """The change of ln velocity, or zero where it is within this many errors."""
-        stretch, error = self.stretch
-        return np.where(np.abs(stretch) > sd * error, -np.log1p(stretch), 0.0)
+    setting: Indices
 
 
-def measure(base: Well, now: Well, ground: Ground, band: Band) -> Direct:
-    """`base` and `now` match trace for trace. Ratios of spectra cancel the source and the receivers."""
+def measure(pair: Pair, setting: Indices, ground: Ground, band: Band) -> Direct:
+    """Ratios of spectra cancel the source and the receivers."""
+    base, now = pair.base, pair.now
     high_hz = min(band.high_hz, 1.6 * band.dominant_hz)
     frequency_hz = np.linspace(max(band.low_hz, 0.375 * high_hz), high_hz, 16)
-    paths_m, old_paths_m = (path_lengths_m(ground.top_m, w.depth_m, w.offset_m) for w in (now, base))
-    layer = np.searchsorted(ground.top_m, now.depth_m, side="right") - 1
-    slowness, slowness_sd = _within_layers(old_paths_m, base.pick_s, layer)
-    slowness = np.abs(slowness)
+    smooth = ground.medium.resampled(np.union1d(ground.top_m, ground.medium.top_m[::6]))
+    old_paths_s, paths_s = (
+        np.add.reduceat(rays.trace(smooth, w.depth_m, w.offset_m).path_s, smooth.bed_at(ground.top_m), axis=1)
+        for w in (base, now)
+    )
+    # A pick that skipped a cycle in one survey alone is overruled by its neighbours.
+    shift_s = now.pick_s - base.pick_s
+    usual_s = trend(now.position_m, shift_s)
+    shift_s = np.where(np.abs(shift_s - usual_s) < band.period_s / 2, shift_s, usual_s)
     before, after = (
-        direct_spectra(w.samples, band.dt_s, w.pick_s, band.dominant_hz, frequency_hz) for w in (base, now)
+        _spectra(base, base.pick_s, band, frequency_hz),
+        _spectra(now, base.pick_s + shift_s, band, frequency_hz),
     )
     weight = 1 / np.sum(1 / np.mean(np.abs([before, after]) ** 2, axis=1), axis=0)
 
-    cross = after * before.conj()
-    phase = np.angle(cross * np.sum(cross / np.abs(cross), axis=0).conj())
-    omega = 2 * np.pi * frequency_hz
-    delay_s = now.pick_s - base.pick_s - phase @ (weight * omega) / (weight @ omega**2)
-    delay_s -= (paths_m - old_paths_m) @ slowness
-    old_decay_s, decay_s = (decay_time_s(np.log(np.abs(x)), frequency_hz, weight) for x in (before, after))
+    cross, omega = after * before.conj(), 2 * np.pi * frequency_hz
+    later_s = shift_s - (paths_s - old_paths_s).sum(axis=1)
+    setting = with_jumps(setting, after * np.exp(-1j * np.outer(later_s, omega)), before)
+    together = setting[:, None] == setting
+    phase = np.angle(cross * (together @ (cross / np.abs(cross))).conj())
+    delay_s = later_s - phase @ (weight * omega) / (weight @ omega**2)
+    centred = frequency_hz - np.average(frequency_hz, weights=weight)
+    old_decay_s, decay_s = (
+        -np.log(np.abs(x)) @ (weight * centred) / (weight @ centred**2) / np.pi for x in (before, after)
+    )
 
-    paths_s, wander = paths_m * slowness, _WANDER if ground.fits else _WANDER_UNEXPLAINED
-    loss, loss_sd = _within_layers(paths_s, old_decay_s, layer)
-    stretch, stretch_sd = interval_slopes(paths_s, delay_s, wander=wander)
-    more, more_sd = interval_slopes(paths_s, decay_s - old_decay_s, wander=wander)
+    steep = now.depth_m >= min(_LEAST_DEPTH_OVER_OFFSET * now.offset_m[0], np.median(now.depth_m))
+    late_s = base.pick_s - old_paths_s.sum(axis=1)
+    (slower, slower_sd), (loss, loss_sd), (stretch, stretch_sd), (more, more_sd) = (
+        _slopes(paths_s[steep], values[steep], setting[steep])
+        for values in (late_s, old_decay_s, delay_s, decay_s - old_decay_s)
+    )
     stretch = np.maximum(stretch, -0.5)
     loss_change = (more - stretch * loss) / (1 + stretch)
-
-    sampled = np.where(np.bincount(layer, minlength=len(slowness)) >= MIN_RECEIVERS, 1.0, np.nan)
-    crossed = np.ptp(paths_s, axis=0) > band.period_s / 8
-    periods = np.maximum(np.ptp(paths_s, axis=0) * band.dominant_hz, 1e-3)
-    # A change in a layer also alters the reflections that overlap its neighbours' direct arrivals.
-    nearby = np.convolve(np.abs(stretch * crossed), [0.7, 1, 0.7])[1:-1]
-    misplaced = _MISPLACED_SHARE * nearby / periods
-    velocity_sd = np.hypot(slowness_sd / slowness, _INTERFERENCE_PERIODS / periods) / slowness
+    layer = np.searchsorted(ground.top_m, now.depth_m[steep], side="right") - 1
+    sampled = np.where(np.bincount(layer, minlength=len(stretch)) >= MIN_RECEIVERS, 1.0, np.nan)
+    # A layer is judged on the part that has receivers, which says nothing of ground above them.
+    sampled[
+        ground.top_m < now.depth_m[steep][0] - (np.append(ground.top_m[1:], np.inf) - ground.top_m) / 4
+    ] = np.nan
+    periods = np.maximum(np.ptp(paths_s[steep], axis=0) * band.dominant_hz, 1e-3)
+    misplaced = (
+        _MISPLACED_SHARE * np.convolve(np.abs(stretch * (periods > 0.125)), [0.7, 1, 0.7])[1:-1] / periods
+    )
+    velocity = ground.velocity_m_s(ground.medium) / np.maximum(1 + slower, 0.1) / (1 + stretch)
     return Direct(
-        velocity_m_s=(sampled / slowness / (1 + stretch), velocity_sd),
+        velocity_m_s=(sampled * velocity, velocity * np.hypot(slower_sd, _INTERFERENCE_PERIODS / periods)),
         loss=(sampled * (loss + loss_change), np.hypot(loss_sd, _INTERFERENCE_PERIODS / 3 / periods)),
         log_velocity_change=(-sampled * np.log1p(stretch), np.hypot(stretch_sd, misplaced)),
         loss_change=(sampled * loss_change, np.hypot(more_sd, misplaced)),
         frequency_hz=frequency_hz,
         log_amplitude=np.log(np.abs(after)),
         log_amplitude_before=np.log(np.abs(before)),
-        delay_s=delay_s - delay_s[0],
-        stretch=(stretch * crossed, stretch_sd),
+        delay_s=delay_s - np.median(delay_s[steep][:5]),
+        stretch=(stretch * (periods > 0.125), stretch_sd),
+        setting=setting,
     )
 
 
-def _within_layers(paths: Floats, values: Floats, layer: Indices) -> tuple[Floats, Floats]:
-    """Slopes from each layer's own receivers, if it has enough, so that no gradient biases another."""
-    slopes, errors = interval_slopes(paths, values)
-    for i in np.flatnonzero(np.bincount(layer) >= MIN_RECEIVERS):
-        own = layer == i
-        above = paths[own, :i] @ slopes[:i]
-        (slopes[i],), (errors[i],) = interval_slopes(paths[own, i : i + 1], values[own] - above)
-    return slopes, errors
+def _spectra(well: Well, time_s: Floats, band: Band, frequency_hz: Floats) -> Complexes:
+    """Of each direct wave, with its phase counted from `time_s`."""
+    half_s, dt_s = _HALF_WINDOW_PERIODS * band.period_s, well.dt_s
+    offsets = np.arange(-round(2 * half_s / dt_s) - 1, round(2 * half_s / dt_s) + 2)
+    centre = np.rint(time_s / dt_s).astype(int)
+    index, late_s = centre[:, None] + offsets, time_s - centre * dt_s
+    cuts = np.take_along_axis(well.samples, np.clip(index, 0, well.samples.shape[1] - 1), axis=1)
+    cuts = cuts * (index >= 0) * window(offsets * dt_s, late_s - half_s, late_s + half_s, half_s)
+    spectra = cuts @ np.exp(-2j * np.pi * dt_s * np.outer(offsets, frequency_hz))
+    return np.asarray(spectra * np.exp(2j * np.pi * np.outer(late_s, frequency_hz)) + 1e-30)
+
+
+def _slopes(paths: Floats, values: Floats, setting: Indices) -> tuple[Floats, Floats]:
+    """Fit values = a constant for each setting + paths @ slopes, robustly: the slopes, and their errors.
+
+    Errors run on from trace to trace, since reflections overlap the direct wave, so they are taken as noise
+    plus a random walk, each as large as the residuals allow. A layer without receivers takes its neighbours'
+    slope.
+    """
+    scale = float(np.ptp(paths.sum(axis=1))) / len(values) or 1.0
+    design, count = np.column_stack([paths / scale, setting[:, None] == np.unique(setting)]), paths.shape[1]
+    tie = 1e-3 * np.diff(np.eye(design.shape[1])[:count], axis=0)
+    weight = np.ones(len(values))
+    for _ in range(5):
+        solver = np.linalg.solve(
+            (design.T * weight) @ design + tie.T @ tie + 1e-12 * np.eye(tie.shape[1]), design.T * weight
+        )
+        residual = values - design @ (solver @ values)
+        spread = 1.4826 * np.median(np.abs(residual)) + 1e-12 * np.abs(values).max() + 1e-300
+        weight = 1 / (1 + (residual / (3 * spread)) ** 2)
+    power = len(values) / max(len(values) - design.shape[1], 1) * weight * residual**2
+    # A layer's few residuals may be small by chance, so none counts for less than the well's typical one.
+    noise = np.maximum(ndimage.uniform_filter1d(power, 7, mode="nearest"), np.mean(power))
+    # What is left of a walk of n steps, once a line is fitted, has n/15 of a step's variance.
+    step = 15 * max(
+        np.mean(power) - np.mean(np.diff(np.sqrt(weight) * residual) ** 2) / 2, _WANDER * np.mean(power)
+    )
+    step *= (design.shape[1] - 1) / len(values)
+    variance = solver**2 @ noise + step * np.sum(np.cumsum(solver, axis=1) ** 2, axis=1)
+    return (solver @ values)[:count] / scale, np.sqrt(variance[:count]) / scale

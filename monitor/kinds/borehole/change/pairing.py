@@ -1,104 +1,145 @@
-"""Set a monitor survey's well beside the baseline's, trace for trace."""
+"""Set a monitor's well beside the baseline's, trace for trace, and predict it from a change in the rock.
 
-from dataclasses import dataclass, replace
+The prediction is the model's response, times the baseline's recording, plus what that left of the baseline.
+This last part is moved and damped as the direct ray is. So what repeats cancels, whether or not the model
+explains it; and where the model explains nothing, the match becomes one of direct arrivals.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.gather import Complexes, Mask
-from monitor.kinds.borehole.ground import match
-from monitor.kinds.borehole.ground.model import MAX_MISFIT, Ground
-from monitor.kinds.borehole.ground.panel import Panel, predict
-from monitor.kinds.borehole.ground.sampling import frequencies, origin_s, record_length_s
-from monitor.kinds.borehole.records.wells import MIN_TRACES, Band, Well
-from monitor.physics.layered import response
-from monitor.physics.trace_checks import nrms_pct
-from monitor.site import Site
-
-# Beyond about 30 degrees from the vertical, converted waves and anisotropy outgrow a scalar model.
-_MAX_OFFSET_OVER_DEPTH = 0.6
-# The sum over wavenumbers grows with the offset in wavelengths.
-_MAX_OFFSET_WAVELENGTHS = 9
+from monitor.gather import Complexes, Floats, Indices
+from monitor.kinds.borehole.ground import rays
+from monitor.kinds.borehole.ground.imprint import Imprint
+from monitor.kinds.borehole.ground.model import Ground
+from monitor.kinds.borehole.match.unknowns import Unknowns
+from monitor.kinds.borehole.match.view import Modelled
+from monitor.kinds.borehole.records.well import MIN_TRACES, Well, wavelength_m
+from monitor.physics.attenuation import dispersion
+from monitor.physics.band import Band
+from monitor.physics.waves.response import Spread
 
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """One well in the baseline and in a monitor survey, trace for trace, and their spectra."""
-
-    base: Well
+    imprint: Imprint
     now: Well
-    panel: Panel
-    before: Complexes
-    """The baseline's spectra."""
-    origin_s: float
-    noise: Complexes
-    """Like the noise in the difference between the two."""
-    nrms_pct: float
-    fits: bool
-    """Whether the baseline's model explains this well's baseline. It was not learnt from a horizontal well,
-    which is allowed twice the misfit."""
+    neighbours: Indices
+    """The baseline's traces on either side of each of `now`: shape (2, traces)."""
+    shares: Floats
+    """What each counts for. A trace in the baseline's own place has one neighbour."""
+
+    @cached_property
+    def nearest(self) -> Indices:
+        return np.asarray(np.take_along_axis(self.neighbours, self.shares.argmax(axis=0)[None], 0)[0])
+
+    @cached_property
+    def base(self) -> Well:
+        return self.imprint.well.select(self.nearest)
+
+    @cached_property
+    def setting(self) -> Indices:
+        """A setting of either survey has a wavelet and trigger of its own."""
+        both = self.now.setting * (self.base.setting.max() + 1) + self.base.setting
+        return np.asarray(np.unique(both, return_inverse=True)[1])
+
+    def delay_variance_s2(self, ground: Ground) -> Floats:
+        """Between the baseline's receivers, thin beds make the direct wave's time a random walk.
+
+        Neighbouring traces err alike, which doubles what it counts for.
+        """
+        medium, base = ground.medium, self.imprint.well
+        now_s, base_s = medium.one_way_time_s(self.now.depth_m), medium.one_way_time_s(base.depth_m)
+        beds = np.setdiff1d(np.arange(*medium.bed_at(ground.depth_range_m) + 1), ground.first_beds)
+        bed_s = np.diff(medium.one_way_time_s(medium.top_m), prepend=0)[beds]
+        steps = np.diff(np.log(medium.velocity_m_s), prepend=0)[beds]
+        per_s = float(np.sum(steps**2 / 2 * bed_s)) / max(len(beds), 1)
+        return np.asarray(2 * per_s * np.abs(now_s - base_s[self.nearest]) * self.shares[0])
+
+    def thinned(self, count: int) -> "Pair":
+        keep = slice(None, None, max(1, len(self.nearest) // count))
+        return Pair(self.imprint, self.now.select(keep), self.neighbours[:, keep], self.shares[:, keep])
 
 
-def paired(base: Well, now: Well, band: Band) -> tuple[Well, Well, Mask]:
-    """The traces of `now`, each with the baseline's nearest, and whether that one is in the same place."""
+def pair_up(imprint: Imprint, now: Well, band: Band) -> Pair:
+    """Raises `InputError` if too few receivers are among the baseline's."""
+    base = imprint.well
     apart_m = np.linalg.norm(now.receivers_m[:, None] - base.receivers_m, axis=2)
     nearest, apart_m = apart_m.argmin(axis=1), apart_m.min(axis=1)
-    same = apart_m < band.shortest_wavelength_m / 10
+    same = apart_m < wavelength_m(band) / 10
     among = same | (apart_m < np.median(np.diff(base.position_m)))
     keep = same if same.sum() >= max(MIN_TRACES, among.sum() / 2) else among
     if len(np.unique(nearest[keep])) < MIN_TRACES:
         raise InputError(
             f"the {now.name} well's receivers are not where the baseline's are. Check the geometry"
         )
-    return base.select(nearest[keep]), now.select(keep), same[keep]
+    now, nearest, apart_m = now.select(keep), nearest[keep], apart_m[keep]
+    beyond_m = (now.position_m - base.position_m[nearest]) * (not now.horizontal)
+    other = np.clip(nearest + np.sign(beyond_m).astype(int), 0, len(base.pick_s) - 1)
+    gap_m = np.abs(base.position_m[other] - base.position_m[nearest])
+    between = (
+        (gap_m > 0) & (apart_m > wavelength_m(band) / 100) & (base.setting[other] == base.setting[nearest])
+    )
+    share = np.where(between, np.abs(beyond_m) / np.maximum(gap_m, 1e-9), 0)
+    return Pair(imprint, now, np.array([nearest, other]), np.array([1 - share, share]))
 
 
-def pair_up(base: Well, now: Well, ground: Ground, band: Band, site: Site) -> Pair:
-    """Both surveys' spectra over the record that they share, and what the baseline's model leaves."""
-    if now.horizontal:
-        depth_m = base.depth_m.mean(keepdims=True)
-        wavelength_m = (depth_m / ground.medium.one_way_time_s(depth_m)).item() * band.period_s
-        limit_m = min(_MAX_OFFSET_OVER_DEPTH * depth_m.item(), _MAX_OFFSET_WAVELENGTHS * wavelength_m)
-        limit_m = max(limit_m, np.sort(now.offset_m)[: 2 * MIN_TRACES][-1])
-        now = now.select(now.offset_m <= limit_m)
-    base, now, same = paired(base, now, band)
-    base_origin_s, now_origin_s = (origin_s(ground.medium, well, site) for well in (base, now))
-    length_s = min(
-        record_length_s(ground.medium, base, band),
-        base.length_s(band) - base_origin_s,
-        now.length_s(band) - now_origin_s,
-    )
-    omega, spread = frequencies(band, length_s), base.spread(site.acquisition)
-    before = base.spectra(band, omega, base_origin_s, length_s)
-    after = now.spectra(band, omega, now_origin_s, length_s)
+class Predictor:
+    """A pair's monitor traces, but for their own recording, as a function of the change."""
 
-    # Dip and anisotropy delay a horizontal well's traces, the same in every survey.
-    statics = replace(
-        Panel.of(spread, omega, before),
-        delay_sd_s=band.period_s if base.horizontal else base.timing_sd_s(band),
-    )
-    modelled = predict(statics, response(ground.medium, spread, omega))
-    statics_s = np.exp(1j * np.outer(modelled.delay_s * base.horizontal, omega.real)).astype(np.complex64)
-    panel = replace(
-        Panel.of(now.spread(site.acquisition), omega, after * statics_s),
-        # Shaping shots to each other leaves some noise in the stack's source spectrum.
-        source_shape=None if (base.stacked or now.stacked) and not now.horizontal else modelled.source,
-        delay_sd_s=max(now.timing_sd_s(band), base.timing_sd_s(band)),
-        unexplained=(before / modelled.factor - modelled.response) * same[:, None],
-        unexplained_at_s=match.arrival_time_s(ground.medium, spread),
-    )
-    shaped = predict(Panel.of(panel.spread, omega, after), before).factor
-    base_noise = base.like_noise(band).spectra(band, omega, base_origin_s, length_s)
-    now_noise = now.like_noise(band).spectra(band, omega, now_origin_s, length_s)
-    noise = np.hypot(np.abs(base_noise * shaped), np.abs(now_noise))
-    nrms = float(np.median(nrms_pct(after, shaped * before, axis=1)))
-    return Pair(
-        base,
-        now,
-        panel,
-        before,
-        now_origin_s,
-        noise,
-        nrms,
-        not base.horizontal or modelled.misfit_beyond(base_noise) < 2 * MAX_MISFIT,
-    )
+    def __init__(self, pair: Pair, unknowns: Unknowns, spread: Spread, omega: Complexes) -> None:
+        self._unknowns, self.spread, self._omega = unknowns, spread, omega
+        self._movable, imprint = not pair.now.horizontal, pair.imprint
+        slices = unknowns.groups()
+        self.rays = rays.trace(slices, spread.depth_m, spread.offset_m)
+        self._loss, self._law = slices.loss, dispersion(omega, slices.reference_hz)
+        velocity, slowness = slices.velocity_m_s, self.rays.slowness_s_m
+        vertical = np.sqrt(np.maximum(velocity[slices.bed_at(spread.depth_m)] ** -2.0 - slowness**2, 0))
+        self._by_geometry = (
+            np.column_stack([0.5 / (self.rays.path_s @ velocity**2), vertical]) * self._movable
+        )
+
+        later_s = (
+            self.rays.time_s
+            - rays.trace(slices, imprint.well.depth_m, imprint.well.offset_m).time_s[pair.neighbours]
+        )
+        factors = imprint.factor[pair.neighbours, : len(omega)]
+        # Neighbours differ in gain and polarity.
+        gain = np.sum(factors * factors[0].conj(), axis=2).real / np.sum(np.abs(factors[0]) ** 2, axis=1)
+        weights = (pair.shares / np.where(pair.shares > 0, gain, 1))[..., None]
+        moved = weights * np.exp(-1j * later_s[..., None] * omega)
+        if (before_m := imprint.well.gauge_m) and pair.now.gauge_m not in (0, before_m):
+            cycles = np.outer(vertical, omega.real) / (2 * np.pi)
+            moved = moved * np.sinc(cycles * pair.now.gauge_m) / np.maximum(np.sinc(cycles * before_m), 0.3)
+        self.factor = np.sum(weights * factors, axis=0).astype(np.complex64)
+        self.left, self.left_clean = (
+            np.sum(moved * x[pair.neighbours, : len(omega)], axis=0).astype(np.complex64)
+            for x in (imprint.left, imprint.left_clean)
+        )
+
+    def __call__(self, change: Floats, with_columns: bool) -> Modelled:
+        unknowns, omega, law = self._unknowns, self._omega, self._law
+        response, columns = unknowns.respond(self.spread, omega, change, with_columns, self._movable)
+        path_s = self.rays.path_s * np.exp(-change[unknowns.velocity])
+        loss = self._loss + change[unknowns.loss][unknowns.zone(unknowns.loss_zones)[unknowns.first_beds]]
+        delay_s = path_s.sum(axis=1) - self.rays.time_s + self._by_geometry @ change[unknowns.geometry]
+        decay_s = path_s @ loss - self.rays.path_s @ self._loss
+        moved = np.exp((-1j * omega * (delay_s[:, None] + decay_s[:, None] * law)).astype(np.complex64))
+        response, clean = self.factor * response, self.left_clean * moved
+        if columns is not None:
+            columns *= self.factor[..., None]
+            later = (-1j * omega * clean).astype(np.complex64)[..., None]
+            for part, by_time, per_s in (
+                (unknowns.velocity, later, -path_s),
+                (
+                    unknowns.loss,
+                    later * law[:, None].astype(np.complex64),
+                    np.add.reduceat(path_s, unknowns.loss_zones, axis=1),
+                ),
+                (unknowns.geometry, later, self._by_geometry),
+            ):
+                columns[..., part[0] : part[-1] + 1] += by_time * per_s[:, None].astype(np.float32)
+        return Modelled(response + self.left * moved, columns, response + clean)

@@ -6,17 +6,94 @@ the bottom correlate at the same lag with the opposite sign, and more weakly. A 
 sign at every depth, so the stack below the top less the stack above it leaves the ghost.
 """
 
-import numpy as np
-from scipy import ndimage
+from dataclasses import dataclass
 
+import numpy as np
+from scipy import fft, ndimage
+
+from monitor.estimates import Pick
 from monitor.gather import Complexes, Floats
-from monitor.physics.filters import band_weights
+from monitor.kinds.borehole.ghosts.identification import Sightings
+from monitor.kinds.borehole.ground.model import Ground
+from monitor.kinds.borehole.match.panel import Panel
+from monitor.physics.filters import band_weights, ramp
+from monitor.physics.medium import Medium
 
 # Lags within this many periods of an inclined event are masked.
 _MASK_PERIODS = 0.6
+# After the direct wave, what has this share of its amplitude is no reflection, and is muted; and so is
+# clutter that has this share.
+_LOUDEST, _LOUDEST_CLUTTER = 0.3, 0.05
 
 
-def whitened_autocorrelations(spectra: Complexes, frequency_hz: Floats, lag_s: Floats) -> Floats:
+@dataclass(frozen=True, eq=False)
+class Autocorrelations:
+    lag_s: Floats
+    panel: Floats
+    """Whitened, by receiver."""
+    picks: tuple[Pick, ...]
+    steps: Floats
+    """By layer: the stack below its top less the stack above."""
+
+
+def correlate(
+    panel: Panel, depth_m: Floats, ground: Ground, medium: Medium, seen: Sightings
+) -> Autocorrelations:
+    """Of the cleaned traces, with the amplitudes of the events that were identified."""
+    period_s, top_s = panel.band.period_s, medium.one_way_time_s(ground.top_m)
+    lag_s = np.arange(0, panel.lag_s[-1] - period_s, period_s / 10)
+    now = _whitened(*_cleaned(panel), lag_s)
+    clear = _clear_of_inclined(lag_s, medium.one_way_time_s(depth_m), top_s[1:], period_s)
+    below = depth_m > ground.top_m[:, None]
+    upper, lower = ((side @ (now * clear)) / (side @ clear + 1e-30) for side in (~below, below))
+    picks = []
+    for top, bottom in zip(
+        seen.top[seen.identified].tolist(), seen.bottom[seen.identified].tolist(), strict=True
+    ):
+        # A reflection is stacked on either side of its own interface, where it must keep its sign.
+        side, time_s = top or bottom, 2 * float(top_s[bottom] - top_s[top])
+        above, beneath = (
+            float(np.interp(time_s, lag_s, stack[side])) if traces.any() else None
+            for stack, traces in ((upper, ~below[side]), (lower, below[side]))
+        )
+        if top:
+            picks.append(
+                Pick(
+                    "ghost" if bottom == top + 1 else "multi-layer ghost",
+                    time_s,
+                    top + 1,
+                    bottom,
+                    above,
+                    beneath,
+                )
+            )
+        elif (above or 0) * (beneath or 0) > 0:
+            picks.append(Pick("reflection", time_s, 1, bottom, above, beneath))
+    return Autocorrelations(lag_s, now, tuple(sorted(picks, key=lambda pick: pick.time_s)), lower - upper)
+
+
+def _cleaned(panel: Panel) -> tuple[Complexes, Floats]:
+    """Spectra without damping, shear waves or clutter, and their frequencies. No model goes into them."""
+    clutter = 1 / ((panel.weight * panel.peak) ** 2 + 1e-6)
+    loud = (panel.local_power(panel.observed) / _LOUDEST**2) ** 2 * ramp(
+        panel.lag_s / panel.band.period_s, 2, 3
+    )
+    gain = np.maximum(panel.direct, 1 / (1 + loud + clutter / _LOUDEST_CLUTTER**2))
+    gain = gain * np.exp(-panel.omega[0].imag * panel.lag_s)
+    gain *= ramp(
+        panel.lag_s, panel.lag_s[-1] - panel.band.period_s, panel.lag_s[-1] - 4 * panel.band.period_s
+    )
+    count = 2 * len(panel.omega)
+    frequency_hz = (panel.omega[0].real + (panel.omega[1] - panel.omega[0]).real * np.arange(count) / 2) / (
+        2 * np.pi
+    )
+    spectra = fft.fft(panel.in_time(panel.observed) * gain, count)
+    return spectra / np.interp(
+        frequency_hz, frequency_hz[::2], np.maximum(panel.colour, 0.3 * np.median(panel.colour))
+    ), frequency_hz
+
+
+def _whitened(spectra: Complexes, frequency_hz: Floats, lag_s: Floats) -> Floats:
     """Autocorrelations that are 1 at zero lag and share one short wavelet, whatever the source and loss."""
     power = np.abs(spectra).astype(float) ** 2
     # A polynomial of low degree follows the wavelet's spectrum and leaves the ripple of every event.
@@ -30,7 +107,7 @@ def whitened_autocorrelations(spectra: Complexes, frequency_hz: Floats, lag_s: F
     )
 
 
-def clear_of_inclined(lag_s: Floats, receiver_s: Floats, top_s: Floats, period_s: float) -> Floats:
+def _clear_of_inclined(lag_s: Floats, receiver_s: Floats, top_s: Floats, period_s: float) -> Floats:
     """Weights near 0 on the inclined events, which reach zero lag at each top, and 1 elsewhere.
 
     `receiver_s` and `top_s` are one-way times from the surface.
@@ -40,8 +117,3 @@ def clear_of_inclined(lag_s: Floats, receiver_s: Floats, top_s: Floats, period_s
         above = (receiver_s < time_s)[:, None]
         clear &= ~(above & (np.abs(lag_s - 2 * (time_s - receiver_s)[:, None]) < _MASK_PERIODS * period_s))
     return np.where(clear, 1.0, 1e-3)
-
-
-def masked_stack(panel: Floats, weight: Floats) -> Floats:
-    """The weighted mean of these traces at each lag."""
-    return np.asarray((panel * weight).sum(axis=0) / weight.sum(axis=0))

@@ -1,110 +1,131 @@
-"""Tell ghosts on the vertical well from reflections, and from ghosts of several layers."""
+"""Test a vertical well for the ghost of every layer, and say how far it stands above the clutter.
 
-from dataclasses import dataclass
+Below a layer's top, its ghost is the direct wave correlated with its own reverberation in the layer. The
+match predicts that reverberation from the two reflections, along with everything that overlaps it. So each
+receiver's residual is correlated with the reverberation expected there, weighted by its clutter, and all are
+stacked. The result is the share of the expected ghost that the data hold, with a measured error.
+"""
+
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
-from monitor.estimates import Pick
-from monitor.gather import Floats, Mask
-from monitor.kinds.borehole.change.pairing import Pair
-from monitor.kinds.borehole.ghosts.autocorrelations import (
-    clear_of_inclined,
-    masked_stack,
-    whitened_autocorrelations,
-)
+from monitor.gather import Floats, Indices, Mask
 from monitor.kinds.borehole.ground.model import Ground
-from monitor.kinds.borehole.ground.panel import Prediction
-from monitor.kinds.borehole.records.wells import Band
-from monitor.physics.layered import Medium
+from monitor.kinds.borehole.match.errors import measured_variance, replica_pulls
+from monitor.kinds.borehole.match.panel import power
+from monitor.kinds.borehole.match.view import Linear, View
+from monitor.kinds.borehole.records.well import NOISE_ALLOWANCE, Well
+from monitor.physics.attenuation import dispersion
+from monitor.physics.medium import Medium
 
-# An event is identified if it stands this many times above what the model leaves unexplained around it.
+# An event is identified if it stands this many errors above zero.
 _MIN_SIGNIFICANCE = 3.0
-# And if it has at least this share of the amplitude that its two interfaces call for.
+# And if it has between this share of the amplitude that its two interfaces call for, and its reciprocal.
 _MIN_SHARE = 0.4
 # Closer than this many periods to zero lag, an event is lost in the wavelet's own autocorrelation.
 _MIN_PERIODS = 0.75
+# Bedding alone gives a top this reflection coefficient.
+_MIN_REFLECTION = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Events:
-    lag_s: Floats
-    panel: Floats
-    """Whitened autocorrelations, by receiver."""
-    picks: tuple[Pick, ...]
-    steps: dict[int, tuple[Floats, Floats]]
-    """By layer number: the stack below its top less the stack above, in the baseline and in this survey."""
+class Sightings:
+    """One entry for each flat event that could be tested. Interfaces are numbered from 0, the surface."""
+
+    top: Indices
+    bottom: Indices
+    expected: Floats
+    """Amplitude against the direct wave's."""
+    share: Floats
+    share_sd: Floats
+    random: Floats
+    """The part of the clutter's power that is noise, which stacking lowers."""
 
     @property
-    def ghost_layers(self) -> set[int]:
-        return {pick.first_layer for pick in self.picks if pick.kind == "ghost"}
+    def identified(self) -> Mask:
+        plausible = (self.share > _MIN_SHARE) & (self.share < 1 / _MIN_SHARE)
+        return np.asarray(plausible & (np.minimum(self.share, 1) > _MIN_SIGNIFICANCE * self.share_sd))
 
+    @property
+    def ghost_layers(self) -> list[int]:
+        return [int(n) for n in self.bottom[self.identified & (self.top > 0) & (self.bottom == self.top + 1)]]
 
-def identify(
-    pair: Pair, matched: Prediction | None, ground: Ground, medium: Medium, band: Band, line: bool
-) -> Events:
-    """Test the data for the flat event of every pair of interfaces, the surface among them.
-
-    Flat events overlap, so the others are first taken away as the match gives them. Without a match that
-    fits, nothing is identified.
-    """
-    omega, depth_m = pair.panel.omega, pair.now.depth_m
-    frequency_hz = omega.real / (2 * np.pi)
-    top_s, receiver_s = medium.one_way_time_s(ground.top_m), medium.one_way_time_s(depth_m)
-    longest_s = min(2 * receiver_s[-1] + band.period_s, 0.5 / (frequency_hz[1] - frequency_hz[0]))
-    lag_s = np.arange(0, longest_s, band.period_s / 10)
-    undamp = np.exp(-omega[0].imag * lag_s)
-    before, now = (
-        whitened_autocorrelations(x, frequency_hz, lag_s) * undamp for x in (pair.before, pair.panel.observed)
-    )
-    if matched is None:
-        return Events(lag_s, now, (), {})
-    unexplained = (
-        now - whitened_autocorrelations(matched.factor * matched.response, frequency_hz, lag_s) * undamp
-    )
-    clear = clear_of_inclined(lag_s, receiver_s, top_s[1:], band.period_s)
-    reflection = ground.reflection_coefficients(medium)
-    # Geometrical spreading goes with the integral of velocity along the path.
-    spread_m2_s, top_m2_s = (medium.integral(medium.velocity_m_s, z) for z in (depth_m, ground.top_m))
-    decay_s = medium.integral(medium.loss / medium.velocity_m_s, ground.top_m)
-
-    picks: list[Pick] = []
-    steps: dict[int, tuple[Floats, Floats]] = {}
-    for top, bottom in combinations(range(len(top_s)), 2):
-        time_s, below = 2 * float(top_s[bottom] - top_s[top]), depth_m > ground.top_m[top]
-        if (
-            not _MIN_PERIODS * band.period_s < time_s < lag_s[-1]
-            or not below.any()
-            or (top > 0 and below.all())
-        ):
-            continue
-        spreading = spread_m2_s[below] / (spread_m2_s[below] + 2 * (top_m2_s[bottom] - top_m2_s[top]))
-        expected = -reflection[top] * reflection[bottom] * np.prod(1 - reflection[top + 1 : bottom] ** 2)
-        expected *= np.mean(spreading ** (0.5 if line else 1))
-        expected *= np.exp(-2 * np.pi * band.dominant_hz * (decay_s[bottom] - decay_s[top]))
-
-        # A reflection is stacked on either side of its own interface, where it must keep its sign.
-        sides = below if top > 0 else depth_m > ground.top_m[bottom]
-        if sides.all() or not sides.any():
-            continue
-        (upper, lower), (upper_left, lower_left) = (_stacks(x, clear, sides) for x in (now, unexplained))
-        clutter = np.sqrt(np.mean(lower_left[np.abs(lag_s - time_s) < 3 * band.period_s] ** 2))
-        share, step = (
-            1 + np.interp(time_s, lag_s, x) / expected for x in (lower_left, lower_left - upper_left)
+    def why_not(self, layer: int) -> str:
+        """Why this layer's ghost is not among them."""
+        (own,) = np.nonzero((self.bottom == layer) & (self.top == layer - 1) & (self.top > 0))
+        if not len(own):
+            return "No ghost: that takes a reflecting top and base, well apart, and receivers below the top."
+        short, random = _MIN_SIGNIFICANCE * self.share_sd[own[0]], self.random[own[0]]
+        if short < 1:
+            return (
+                f"No ghost: the data hold {self.share[own[0]]:.0%} of the one that its reflections call for."
+            )
+        room = short**-2 - (1 - random)
+        remedy = (
+            f"A baseline of {np.ceil(random / room):.0f} times as many stacked surveys would show it"
+            if room > 0
+            else "That clutter repeats, so stacking would not show it"
         )
-        amplitudes = [float(np.interp(time_s, lag_s, stack)) for stack in (upper, lower)]
-        if min(share, step) < _MIN_SHARE or min(share, 1) * abs(expected) < _MIN_SIGNIFICANCE * clutter:
+        return (
+            f"No ghost: it lies {20 * np.log10(short):.0f} dB below what stands out of the clutter. {remedy}."
+        )
+
+
+def sight(view: View, well: Well, ground: Ground, medium: Medium, line: bool) -> Sightings:
+    """`view` holds the well against the model alone."""
+    panel, depth_m, period_s = view.panel, well.depth_m, view.panel.band.period_s
+    direct = (
+        panel.scaled(view.modelled.response * view.recording.factor, panel.direct) / view.recording.factor
+    )
+    reflection, law = ground.reflection_coefficients(medium), dispersion(panel.omega, medium.reference_hz)
+    # Vertical time, the integral of velocity, which spreading goes with, and time over Q.
+    per_m = (1 / medium.velocity_m_s, medium.velocity_m_s, medium.loss / medium.velocity_m_s)
+    to_top, (time_s, spread, _) = (
+        np.array([medium.integral(x, z) for x in per_m]) for z in (ground.top_m, depth_m)
+    )
+
+    def arrival_s(more_s: float, more_spread: float) -> Floats:
+        return np.asarray(
+            np.sqrt((time_s + more_s) ** 2 + well.offset_m**2 * (time_s + more_s) / (spread + more_spread))
+        )
+
+    tested, templates = [], []
+    for top, bottom in combinations(range(len(ground.top_m)), 2):
+        more_s, more_spread, decay_s = 2 * (to_top[:, bottom] - to_top[:, top])
+        lag_s = arrival_s(more_s, more_spread) - arrival_s(0, 0)
+        used = (depth_m > np.maximum(ground.top_m[top], well.offset_m / 2)) & (
+            lag_s > _MIN_PERIODS * period_s
+        )
+        used &= lag_s < panel.lag_s[-1] - period_s
+        if used.sum() < 3 or min(abs(reflection[top]), abs(reflection[bottom])) < _MIN_REFLECTION:
             continue
-        if top == 0:
-            if amplitudes[0] * amplitudes[1] > 0:
-                picks.append(Pick("reflection", time_s, 1, bottom, *amplitudes))
-        elif bottom == top + 1:
-            picks.append(Pick("ghost", time_s, bottom, bottom, *amplitudes))
-            steps[bottom] = (np.subtract(*_stacks(before, clear, sides)[::-1]), lower - upper)
-        elif (amplitudes[1] - amplitudes[0]) / expected > _MIN_SHARE:
-            picks.append(Pick("multi-layer ghost", time_s, top + 1, bottom, *amplitudes))
-    return Events(lag_s, now, tuple(sorted(picks, key=lambda pick: pick.time_s)), steps)
+        size = -reflection[top] * reflection[bottom] * np.prod(1 - reflection[top + 1 : bottom] ** 2)
+        size = size * used * (spread / (spread + more_spread)) ** (0.5 if line else 1)
+        templates.append(
+            direct * size[:, None] * np.exp(-1j * panel.omega * (lag_s[:, None] + decay_s * law))
+        )
+        tested.append((top, bottom, np.mean(size[used])))
+    if not tested:
+        return Sightings(*np.zeros((2, 0), np.intp), *np.zeros((4, 0)))
 
-
-def _stacks(panel: Floats, weight: Floats, below: Mask) -> tuple[Floats, Floats]:
-    return masked_stack(panel[~below], weight[~below]), masked_stack(panel[below], weight[below])
+    columns = np.stack(templates, axis=2).astype(np.complex64)
+    linear = Linear(replace(view, modelled=view.modelled._replace(columns=columns)))
+    information = np.diag(linear.information) + 1e-30
+    variance = np.maximum(1 / information, measured_variance(replica_pulls([linear])) / information**2)
+    origin_s = well.pick_s[0] - panel.arrival_s[0]
+    noise = panel.local_power(well.like_noise(panel.band).spectra(panel.band, panel.omega, origin_s))
+    noise = noise * (panel.weight * panel.peak) ** 2
+    random = [
+        np.average(noise, weights=power(panel.whiten(x * view.recording.factor)) + 1e-30) for x in templates
+    ]
+    top, bottom, expected = np.transpose(tested)
+    return Sightings(
+        top.astype(np.intp),
+        bottom.astype(np.intp),
+        expected,
+        1 + linear.gradient / information,
+        np.sqrt(variance),
+        np.minimum(NOISE_ALLOWANCE * np.array(random), 1),
+    )

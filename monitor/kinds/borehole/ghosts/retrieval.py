@@ -10,8 +10,9 @@ import numpy as np
 
 from monitor.gather import Floats
 from monitor.kinds.borehole.ground.model import Ground
-from monitor.kinds.borehole.records.wells import Band, Well
+from monitor.kinds.borehole.records.well import Well
 from monitor.physics.attenuation import zero_crossing
+from monitor.physics.band import Band
 from monitor.physics.correlation import end_taper, q_scan
 from monitor.physics.picking import peak
 
@@ -51,19 +52,19 @@ def scan(well: Well, ground: Ground, band: Band) -> Scan:
     medium = ground.medium
     two_way_s = 2 * float(medium.one_way_time_s(well.depth_m).mean())
     traces = well.windowed(
-        band, min(well.length_s(band), well.pick_s.min() + _MULTIPLES * two_way_s + 4 * band.period_s)
+        band, min(well.length_s, well.pick_s.min() + _MULTIPLES * two_way_s + 4 * band.period_s)
     )
-    traces = traces[:, max(int((well.pick_s.min() - 4 * band.period_s) / band.dt_s), 0) :]
+    traces = traces[:, max(int((well.pick_s.min() - 4 * band.period_s) / well.dt_s), 0) :]
     power = np.mean(np.abs(np.fft.rfft(traces[:: 1 + len(traces) // 16])) ** 2, axis=0)
-    centre_hz = np.average(np.fft.rfftfreq(traces.shape[1], band.dt_s), weights=power**2)
+    centre_hz = np.average(np.fft.rfftfreq(traces.shape[1], well.dt_s), weights=power**2)
     largest = np.nanmax([*ground.overburden_loss(medium), 0.005])
     loss = np.linspace(0, _SCAN_REACH * largest, _TRIALS)
-    n_lags = min(int((two_way_s + band.period_s) / band.dt_s), traces.shape[1])
+    n_lags = min(int((two_way_s + band.period_s) / well.dt_s), traces.shape[1])
     # Traces come scaled to their peaks; the weights give them back the decay of a spreading wave.
     weights = end_taper(well.position_m) / (well.depth_m**2 + well.offset_m**2)
-    stacks = q_scan(traces, weights, band.dt_s, np.pi * centre_hz * loss, n_lags)
+    stacks = q_scan(traces, weights, well.dt_s, np.pi * centre_hz * loss, n_lags)
     return Scan(
-        band.dt_s * np.arange(n_lags), loss, stacks / stacks[:, :1], _SEARCH_PERIODS * band.period_s / 2
+        well.dt_s * np.arange(n_lags), loss, stacks / stacks[:, :1], _SEARCH_PERIODS * band.period_s / 2
     )
 
 

@@ -1,167 +1,94 @@
-"""The matches that learn the ground: uniform layers, beds within layers, and beds free of any layer."""
+"""Match beds to the baseline's vertical well, low frequencies first so that no cycle is skipped."""
 
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
-from monitor.gather import Floats, Mask
-from monitor.kinds.borehole.ground import match
-from monitor.kinds.borehole.ground.match import Match, Prior, Unknowns
-from monitor.kinds.borehole.ground.panel import Panel
-from monitor.kinds.borehole.ground.starting import (
-    TYPICAL_LOSS,
-    bed_tops,
-    from_first_breaks,
-    gardner,
-    resampled,
-)
-from monitor.kinds.borehole.ground.tops import GARDNER_EXPONENT
-from monitor.kinds.borehole.records.wells import Band, Well
-from monitor.physics.layered import Medium
+from monitor.gather import Complexes, Floats
+from monitor.kinds.borehole.ground import bedding, rays, starting
+from monitor.kinds.borehole.match import solver
+from monitor.kinds.borehole.match.panel import Panel, frequencies
+from monitor.kinds.borehole.match.solver import Match, Step
+from monitor.kinds.borehole.match.unknowns import Unknowns
+from monitor.kinds.borehole.match.view import Modelled
+from monitor.kinds.borehole.records.well import Well
+from monitor.physics.band import Band
+from monitor.physics.medium import Medium
+from monitor.physics.waves.response import Spread
+from monitor.site.borehole import Acquisition
 
-# What is assumed before the data speak, wide enough for any sedimentary rock. Velocity and density are in
-# logarithms, and density is what Gardner's rule leaves.
-_LOSS_SD = 0.03
-_LAYER_VELOCITY_SD, _LAYER_DENSITY_SD = 0.3, 0.15
-_BED_VELOCITY_SD, _BED_DENSITY_SD = 0.04, 0.02
-_GRADIENT_SD_PER_S = 0.6
-# Free beds start on this share of the band, so that a strong top between receivers lands on its own cycle.
-_COARSE_BAND = 0.4
-# The ground above the first receiver is sought between these changes of ln velocity at the surface.
-_SURFACE_RANGE = (-0.6, 0.2)
-# Weak multiples leave that scan flat. Its best trial counts if its cost is below this share of the median.
-_DECISIVE = 0.75
-# A smooth source is accepted if it leaves no more than this many times the misfit of a free one.
-_SMOOTH_MISFIT = 1.25
+# Traces matched, of all components: on part of the band, and on the whole.
+_SOME_TRACES, _MOST_TRACES = 48, 110
+# After the direct wave, this multiple of the well's travel time is matched. It holds the reflections from
+# the bottom at most receivers, every ghost, and the direct shear wave.
+_WINDOW = 1.6
 
 
-def uniform_layers(top_m: Floats, well: Well, panel: Panel, band: Band) -> Match:
-    """Uniform layers, with their tops free to move a little."""
-    every, unit = np.arange(len(top_m)), np.eye(len(top_m))
-    unknowns = Unknowns(from_first_breaks(top_m, well, band, smoothing=0.1), every, every, with_tops=True)
-    top_sd_m = band.shortest_wavelength_m / 20
-    prior = _prior(unknowns, unit / _LAYER_VELOCITY_SD**2, unit / _LAYER_DENSITY_SD**2, top_sd_m)
-    fit = _settle(match.evaluate(unknowns, prior, [panel]), rounds=2)
-    stayed = _close(fit.medium, top_m, band)
-    if stayed.all():
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    wells: tuple[Well, ...]
+    """The vertical well, and its radial component if it has one."""
+    band: Band
+    acquisition: Acquisition
+    profile: Medium
+    """From first breaks."""
+
+    @cached_property
+    def depth_range_m(self) -> Floats:
+        return self.wells[0].depth_m[[0, -1]]
+
+    @cached_property
+    def weathered_m(self) -> Floats:
+        return bedding.weathered_tops(self.band, float(self.depth_range_m[0]))
+
+    def lower(self, reach: float) -> Band:
+        """The band, up to this multiple of its dominant frequency."""
+        return self.band.below(max(reach * self.band.dominant_hz, 2 * self.band.low_hz))
+
+    def omega(self, band: Band) -> Complexes:
+        well = self.wells[0]
+        latest_s = rays.trace(self.profile, well.depth_m[-1:], well.offset_m[-1:]).time_s[0]
+        return frequencies(band, min(_WINDOW * latest_s, well.length_s - well.pick_s.min()))
+
+    def begin(self, guess: Medium, top_m: Floats, reach: float, **options: bool | float) -> Match:
+        band = self.lower(reach)
+        laid = bedding.lay(guess, top_m, self.depth_range_m, band, self.weathered_m, **options)  # type: ignore[arg-type]
+        medium, omega, views = laid.unknowns.medium(laid.change), self.omega(band), []
+        count = (_MOST_TRACES if band is self.band else _SOME_TRACES) // len(self.wells)
+        for whole in self.wells:
+            well = whole.select(np.unique(np.linspace(0, len(whole.pick_s) - 1, count).round().astype(int)))
+            panel = Panel.of(well, band, omega, starting.origin_s(well, medium))
+            model = partial(_model, laid.unknowns, well.spread(self.acquisition), omega)
+            slowness = rays.trace(self.profile, well.depth_m, well.offset_m).slowness_s_m
+            views.append(solver.begin(panel, model, laid.change, well.setting, slowness))
+        return Match(laid.unknowns, laid.prior, laid.change, tuple(views))
+
+    def climb(
+        self, guess: Medium, top_m: Floats, reaches: tuple[float, ...], **options: bool | float
+    ) -> Match:
+        """Match ever wider bands, each from the result of the last."""
+        for reach in reaches:
+            fit, _ = solver.descend(self.begin(guess, top_m, reach, **options), 6, 0.01, echoes_from=None)
+            guess = medium_of(fit)
+            top_m = moved_tops(fit, top_m)
         return fit
-    # A top that runs off is chasing the reflection of some bed.
-    fit.change[unknowns.tops] *= stayed
-    prior.precision[unknowns.tops, unknowns.tops] *= np.where(stayed, 1, 1e12)
-    return _settle(match.evaluate(unknowns, prior, [panel], fit.change), rounds=2)
+
+    def finish(self, guess: Medium, top_m: Floats, **options: bool | float) -> tuple[Match, Step]:
+        """Match the whole band, with the source's echoes."""
+        return solver.descend(self.begin(guess, top_m, np.inf, **options), 10, 0.003, echoes_from=3)
 
 
-def _close(layers: Medium, top_m: Floats, band: Band) -> Mask:
-    """Whether each top is within a sixth of a wavelength of the layers' own."""
-    return np.abs(layers.top_m - top_m) < layers.velocity_m_s * band.period_s / 6
+def medium_of(fit: Match) -> Medium:
+    return fit.unknowns.medium(fit.change)
 
 
-def bedded_layers(top_m: Floats, guesses: list[Medium], panel: Panel, band: Band) -> Match:
-    """Beds that scatter about a gradient in each layer, from whichever guess fits best."""
-    bottom_m = panel.spread.depth_m[-1]
-    bed_top_m, uniform = bed_tops(top_m, guesses[0], bottom_m, band), resampled(guesses[0], top_m, bottom_m)
-    start = resampled(uniform, bed_top_m)
-    unknowns = Unknowns(start, np.arange(len(bed_top_m)), np.searchsorted(bed_top_m, top_m))
-    changes = [_change_to(guess, unknowns) for guess in guesses]
-    best = min(changes, key=lambda change: match.cost_at(unknowns, [panel], change))
-    return _settle(match.evaluate(unknowns, _bedding_prior(unknowns), [panel], best), rounds=3)
+def moved_tops(fit: Match, top_m: Floats) -> Floats:
+    moving = fit.unknowns.moving_tops
+    return np.append(0.0, medium_of(fit).top_m[moving]) if len(moving) else top_m
 
 
-def regrouped(beds: Match, top_m: Floats) -> Match:
-    """The same beds in other layers, whose tops are among the beds'."""
-    medium = beds.medium
-    start = resampled(resampled(medium, top_m, beds.panels[0].spread.depth_m[-1]), medium.top_m)
-    unknowns = Unknowns(start, beds.unknowns.first_beds, np.searchsorted(medium.top_m, top_m))
-    change = _change_to(medium, unknowns)
-    return _settle(match.evaluate(unknowns, _bedding_prior(unknowns), beds.panels, change), rounds=2)
-
-
-def _change_to(medium: Medium, unknowns: Unknowns) -> Floats:
-    change, beds = np.zeros(unknowns.size), resampled(medium, unknowns.start.top_m)
-    change[unknowns.velocity] = np.log(beds.velocity_m_s / unknowns.start.velocity_m_s)
-    change[unknowns.density] = np.log(beds.density_kg_m3 / unknowns.start.density_kg_m3)
-    return change
-
-
-def _bedding_prior(unknowns: Unknowns) -> Prior:
-    layer = np.searchsorted(unknowns.first_groups, unknowns.first_beds, side="right")
-    together, alone = (layer[:, None] == layer).astype(float), np.eye(len(layer))
-    time_s = unknowns.start.one_way_time_s(unknowns.start.top_m)
-    rise = _GRADIENT_SD_PER_S * (time_s - together @ time_s / together.sum(axis=1))
-    return _prior(
-        unknowns,
-        np.linalg.inv(
-            (_LAYER_VELOCITY_SD**2 + np.outer(rise, rise)) * together + _BED_VELOCITY_SD**2 * alone
-        ),
-        np.linalg.inv(_LAYER_DENSITY_SD**2 * together + _BED_DENSITY_SD**2 * alone),
-    )
-
-
-def free_beds(profile: Medium, panel: Panel, band: Band) -> Match:
-    """Beds without layers, under a prior that favours a few large steps."""
-    start = resampled(profile, bed_tops(np.zeros(1), profile, panel.spread.depth_m[-1], band))
-    count = len(start.top_m)
-    unknowns = Unknowns(start, np.arange(count), np.linspace(0, count, 6, endpoint=False).astype(int))
-    difference, level = np.diff(np.eye(count), axis=0), np.eye(count) / _LAYER_VELOCITY_SD**2
-
-    def prior(medium: Medium, smallest_step: float) -> Prior:
-        steps = np.diff(np.log([medium.velocity_m_s, medium.density_kg_m3 / gardner(medium.velocity_m_s)]))
-        stiffness = (difference.T / (smallest_step**2 + np.sum(steps**2, axis=0))) @ difference
-        stiff = _prior(unknowns, stiffness + level, 4 * (stiffness + level))
-        # The stiffness acts on the profile itself, not on its change.
-        stiff.mean[unknowns.velocity] = np.linalg.solve(
-            stiffness + level, -stiffness @ np.log(start.velocity_m_s)
-        )
-        stiff.mean[unknowns.density] = GARDNER_EXPONENT * stiff.mean[unknowns.velocity]
-        return stiff
-
-    coarse = _settle(match.evaluate(unknowns, prior(start, 0.04), [panel.lowest(_COARSE_BAND)]), rounds=1)
-    fit = _settle(match.evaluate(unknowns, prior(coarse.medium, 0.04), [panel], coarse.change), rounds=1)
-    for smallest_step in (0.02, 0.008):
-        fit = _settle(replace(fit, prior=prior(fit.medium, smallest_step)), rounds=1)
-    return fit
-
-
-def with_smooth_source(fit: Match, band: Band) -> Match:
-    """The match under a source with a smooth spectrum, if the data allow one, and else as it was.
-
-    A free source absorbs the multiples of the ground above the first receiver. A smooth one shows that
-    ground, once its travel time is right to a fraction of a period, so that is scanned first.
-    """
-    unknowns, medium, free = fit.unknowns, fit.medium, fit.panels[0]
-    panel = replace(free, source_shape=np.ones(len(free.omega), complex))
-    smooth = fit.with_panels([panel])
-    height = np.maximum(1 - medium.top_m / free.spread.depth_m[0], 0)
-    if not unknowns.with_tops and np.count_nonzero(height) > 2:
-        level = fit.change.copy()
-        for part in (level[unknowns.velocity], level[unknowns.density]):
-            part[height > 0] = np.mean(part[np.count_nonzero(height) :][:4])
-        periods = medium.one_way_time_s(free.spread.depth_m[:1])[0] / band.period_s
-        trials = np.tile(level, (int(np.clip(5 * periods * np.ptp(_SURFACE_RANGE), 5, 80)), 1))
-        trials[:, unknowns.velocity] += np.outer(np.linspace(*_SURFACE_RANGE, len(trials)), height)
-        some = [panel.thinned(12)]
-        costs = [match.cost_at(unknowns, some, trial) for trial in trials]
-        if min(costs) < _DECISIVE * np.median(costs):
-            best = min(fit.change, trials[np.argmin(costs)], key=lambda x: match.cost_at(unknowns, some, x))
-            smooth = match.evaluate(unknowns, fit.prior, [panel], best)
-    smooth = _settle(smooth.reweighted(), rounds=2)
-    return smooth if smooth.predictions[0].misfit < _SMOOTH_MISFIT * fit.predictions[0].misfit else fit
-
-
-def _prior(unknowns: Unknowns, velocity: Floats, density: Floats, top_sd_m: float = 1.0) -> Prior:
-    """From the precision of ln velocity, and of ln density less what Gardner's rule gives it."""
-    precision, mean = np.zeros((unknowns.size, unknowns.size)), np.zeros(unknowns.size)
-    v, d = unknowns.velocity, unknowns.density
-    precision[v, v] = velocity + GARDNER_EXPONENT**2 * density
-    precision[v, d] = precision[d, v] = -GARDNER_EXPONENT * density
-    precision[d, d] = density
-    np.fill_diagonal(precision[unknowns.loss, unknowns.loss], _LOSS_SD**-2)
-    np.fill_diagonal(precision[unknowns.tops, unknowns.tops], top_sd_m**-2)
-    mean[unknowns.loss] = TYPICAL_LOSS - unknowns.start.loss[unknowns.first_beds[unknowns.first_groups]]
-    return Prior(mean, precision)
-
-
-def _settle(fit: Match, rounds: int) -> Match:
-    for _ in range(rounds):
-        fit = match.descend(fit, max_steps=4, tolerance=0.03).reweighted()
-    return fit
+def _model(
+    unknowns: Unknowns, spread: Spread, omega: Complexes, change: Floats, with_columns: bool
+) -> Modelled:
+    return Modelled(*unknowns.respond(spread, omega, change, with_columns))

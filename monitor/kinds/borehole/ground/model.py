@@ -5,10 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.gather import Floats, Indices, Mask
-from monitor.physics.layered import Medium
-
-# A model that leaves more than this share of a trace unexplained says little of what a change would do.
-MAX_MISFIT = 0.12
+from monitor.physics.medium import Medium
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +14,7 @@ class Ground:
 
     medium: Medium
     first_beds: Indices
+    weathered_beds: int
     depth_range_m: Floats
     """Of the vertical well's receivers."""
     velocity_sd: Floats
@@ -24,16 +22,14 @@ class Ground:
     loss_covariance: Floats
     top_sd_m: Floats
     reflection_sd: Floats
-    misfit: float
-    """The share of a typical trace's rms that neither the model nor noise explains."""
+    offset_m: float
+    """Of the source from the vertical well."""
+    unexplained: float
+    """From 0 if the model explains the whole record, to 1 if it adds nothing to the first breaks."""
 
     @property
     def top_m(self) -> Floats:
         return self.medium.top_m[self.first_beds]
-
-    @property
-    def fits(self) -> bool:
-        return self.misfit < MAX_MISFIT
 
     def velocity_m_s(self, medium: Medium) -> Floats:
         """Thickness over travel time. The last layer's is taken down to the deepest receiver."""

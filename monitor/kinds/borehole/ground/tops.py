@@ -3,7 +3,9 @@
 import numpy as np
 
 from monitor.gather import Floats
-from monitor.physics.layered import Medium
+from monitor.kinds.borehole.ground.model import impedance_steps
+from monitor.kinds.borehole.match.unknowns import GARDNER_EXPONENT
+from monitor.physics.medium import Medium
 
 # A smaller step in impedance or velocity reflects under 1.5%, and its ghost is out of reach.
 _MIN_STEP = 0.03
@@ -16,7 +18,6 @@ _MIN_CHI_SQUARED = 23.0
 # density loose.
 _MIN_BEDDING = (0.008, 0.008)
 _WANDER = (0.007, 0.025)
-GARDNER_EXPONENT = 0.25
 
 
 def find_tops(beds: Medium, period_s: float, from_m: float, to_m: float) -> Floats:
@@ -59,21 +60,26 @@ def find_tops(beds: Medium, period_s: float, from_m: float, to_m: float) -> Floa
     return np.sort(top_m[needed])
 
 
+def without_faint(beds: Medium, top_m: Floats, period_s: float, clutter: float) -> Floats:
+    """These tops, less those too faint to trust beside this share of clutter, or beside a strong top."""
+    while len(top_m) > 1:
+        logs = np.log([beds.velocity_m_s, beds.velocity_m_s * beds.density_kg_m3])
+        step, periods = (
+            np.abs(logs @ impedance_steps(beds, top_m)[1:].T).max(axis=0),
+            beds.one_way_time_s(top_m[1:]) / period_s,
+        )
+        # A faint step beside a strong one is more likely its side lobe than a layer.
+        shadowed = (np.abs(periods[:, None] - periods) < 0.75) & (step[:, None] < 0.3 * step)
+        doubtful = (step < max(_MIN_STEP, clutter)) | shadowed.any(axis=1)
+        if not doubtful.any():
+            break
+        top_m = np.delete(top_m, 1 + np.argmin(np.where(doubtful, step, np.inf)))
+    return top_m
+
+
 def _bedding(profile: Floats) -> float:
     """The scatter of independent beds that would be as rough as this, judged over three beds at a time."""
     means = np.convolve(profile, np.ones(3) / 3, "valid")
     coarse, fine = (np.median(np.abs(d - np.median(d))) for d in (means[3:] - means[:-3], np.diff(profile)))
     # Where tops are many, they count in the coarse measure; the fine one then bounds it.
     return float(1.4826 * min(coarse * np.sqrt(3 / 2), 2 * fine))
-
-
-def weakest_top(layers: Medium, period_s: float) -> int | None:
-    """The top that least deserves its place, if any: one too faint, or the fainter side of a sliver."""
-    profiles = np.log([layers.velocity_m_s * layers.density_kg_m3, layers.velocity_m_s])
-    step = np.abs(np.diff(profiles)).max(axis=0)
-    time_s = layers.one_way_time_s(layers.top_m)[1:]
-    apart = np.abs(time_s[:, None] - time_s) / period_s + 10 * np.eye(len(step))
-    # A faint step beside a strong one is more likely its side lobe than a layer.
-    shadowed = (apart < _THINNEST_PERIODS) | ((apart < 0.6) & (step[:, None] < 0.3 * step))
-    doubtful = (step < _MIN_STEP) | shadowed.any(axis=1)
-    return 1 + int(np.argmin(np.where(doubtful, step, np.inf))) if doubtful.any() else None

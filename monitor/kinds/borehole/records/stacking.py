@@ -24,8 +24,8 @@ class Stack(NamedTuple):
     stations: NDArray[np.intp]
     misfires: int
     """How many shots were left out."""
-    staged: bool
-    """Whether some shots share no receivers, as when a tool is moved, and so keep their trigger errors."""
+    setting: NDArray[np.intp]
+    """By trace. Shots that share no receivers, as when a tool is moved, keep their own triggers."""
 
 
 def stack_shots(
@@ -37,17 +37,17 @@ def stack_shots(
     the stack by one short filter and a gain for each trace, and weighted by its noise.
     """
     if len(shots) == 1:
-        return Stack(shots[0], stations[0], 0, False)
+        return Stack(shots[0], stations[0], 0, np.zeros(len(shots[0]), np.intp))
     length = max(shot.shape[1] for shot in shots)
     size = fft.next_fast_len(2 * length, real=True)
     every = np.unique(np.concatenate(stations))
     total, weight = np.zeros((len(every), size // 2 + 1), complex), np.zeros(len(every))
     noises = [_relative_noise(shot) for shot in shots]
-    misfires, staged = 0, False
+    misfires, setting = 0, np.full(len(every), -1)
     for i in np.argsort([np.median(noise) for noise in noises]):
         rows, spectra, noise = np.searchsorted(every, stations[i]), fft.rfft(shots[i], size), noises[i]
         shared = weight[rows] > 0
-        if shared.sum() >= _SHARED_TRACES:
+        if shared.sum() >= min(_SHARED_TRACES, len(rows)):
             lead = total[rows[shared]] / weight[rows[shared], None]
             width = max(3, round(size / (_FILTER_PERIODS * period_samples)))
             shaping = _shaping_filter(_unit(spectra[shared]), _unit(lead), size, width)
@@ -61,13 +61,15 @@ def stack_shots(
                 np.sign(likeness) * np.linalg.norm(lead, axis=1) / np.linalg.norm(spectra[shared], axis=1)
             )
             spectra *= gain[:, None]
+            setting[rows[~shared]] = setting[rows[shared][0]]
         else:
-            staged = bool(weight.any())
+            rows, spectra, noise = rows[~shared], spectra[~shared], noise[~shared]
+            setting[rows] = i
         total[rows] += spectra / noise[:, None] ** 2
         weight[rows] += 1 / noise**2
     used = weight > 0
     stack = fft.irfft(total[used] / weight[used, None], size)[:, :length]
-    return Stack(stack.astype(np.float32), every[used], misfires, staged)
+    return Stack(stack.astype(np.float32), every[used], misfires, setting[used])
 
 
 def _relative_noise(shot: Floats) -> Floats:

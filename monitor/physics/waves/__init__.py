@@ -1,0 +1,1 @@
+"""The exact wavefield of flat beds, elastic or scalar, and its derivatives."""
