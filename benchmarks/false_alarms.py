@@ -1,4 +1,6 @@
-"""Surveys of unchanged rock, with a drifting source, trigger and noise and with bad traces, raise no alert.
+"""Surveys of unchanged rock, with seasons, a drifting source and noise, and bad traces, raise no alert.
+
+The top layer is left out, since the seasons do change it.
 
 Usage: python -m benchmarks.false_alarms [SITES [SURVEYS_EACH]]
 """
@@ -15,25 +17,31 @@ from benchmarks.random_sites import random_site
 from monitor.alerts.rules import episodes
 from monitor.kinds import analyse, build_baseline
 
-FIRST_SEED = 2000
+FIRST_SEED, SEASONS = 2000, 12
 
 
 def watch(seed, surveys):
     case, rng = random_site(seed), np.random.default_rng(seed)
     with threadpool_limits(1):
-        wavefields = case.wavefields(case.rock)
-        baseline = build_baseline([case.survey(0, wavefields)], case.site)
+        baseline = build_baseline([case.survey(0, case.wavefields(case.rock))], case.site)
+        seasons = [
+            case.rock.in_season(6 * x, -20 * x) for x in np.sin(np.linspace(0, 2 * np.pi, SEASONS + 1)[1:])
+        ]
+        wavefields = [case.wavefields(rock, number) for number, rock in enumerate(seasons)]
         found = []
         for number in range(1, surveys + 1):
             noisier = replace(case, noise=case.noise * 2 ** rng.uniform(-1, 1))
-            findings = analyse(noisier.survey(number, wavefields), case.site, baseline)
+            findings = analyse(noisier.survey(number, wavefields[number % SEASONS]), case.site, baseline)
             found.append(replace(findings, plots=()))
-    reported = [e for findings in found for e in findings.estimates if e.reported]
+    reported = [e for findings in found for e in findings.estimates if e.reported and e.layer > 1]
     pairs = [pair for e in reported for pair in ((e.dv_pct, e.dv_sd_pct), (e.d_loss, e.d_loss_sd))]
     scores = [abs(value) / sd for value, sd in pairs if value is not None]
-    alerts = episodes([findings.estimates for findings in found])
-    doubts = [doubt for findings in found for doubt in findings.doubts]
-    print(f"site {seed}, noise {case.noise:.1%}: {len(alerts)} alerts, {len(doubts)} data alerts", flush=True)
+    raised = [alert for alert in episodes(found) if alert.layer != 1]
+    alerts, doubts = ([a for a in raised if (a.quantity == "data") == data] for data in (False, True))
+    print(
+        f"site {seed}, {case.habit}, noise {case.noise:.1%}: {len(alerts)} alerts, {len(doubts)} data alerts",
+        flush=True,
+    )
     for alert in (*alerts, *doubts):
         print("   ", alert.message)
     return len(alerts), len(doubts), scores

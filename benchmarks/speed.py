@@ -1,6 +1,6 @@
 """Speed and memory on one core, as ratios in one run, and accuracy beside other methods.
 
-Usage: python -m benchmarks.speed PAPER_SITE    (the folder of the `paper` check site; Linux only)
+Usage: python -m benchmarks.speed SITES    (the folder of the check sites; Linux only)
 """
 
 import json
@@ -94,6 +94,15 @@ def file_to_database(paper, loop_s, copies=4):
     print(f"A survey of paper, file to database: {each_s * 1000:.0f} ms, {each_s / loop_s:.3f} of the loop")
 
 
+def offset_fibre(folder, loop_s):
+    site = load_site(folder)
+    base, *monitors = (open_survey(path, site) for path in sorted((folder / "inbox").iterdir()))
+    baseline_s, baseline = fastest(lambda: build_baseline([base], site), 1)
+    each_s = [fastest(lambda survey=survey: analyse(survey, site, baseline), 2)[0] for survey in monitors]
+    print(f"offset-fibre's baseline: {baseline_s:.1f} s, {baseline_s / loop_s:.1f} of the loop")
+    print(f"  its monitors: {np.round(each_s, 2)} s, {np.round(np.array(each_s) / loop_s, 2)} of the loop")
+
+
 def scaling():
     site = Site(name="scaling", layers=[{"top_m": top} for top in ROCK.top_m])
 
@@ -174,11 +183,13 @@ def accuracy(paper, site, surveys):
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    paper = Path(sys.argv[1])
+    paper = Path(sys.argv[1]) / "paper"
     site = load_site(paper)
     surveys = [open_survey(folder, site) for folder in sorted((paper / "inbox").iterdir())]
     with threadpool_limits(1):
-        file_to_database(paper, scan_against_obspy(surveys[0]))
+        loop_s = scan_against_obspy(surveys[0])
+        file_to_database(paper, loop_s)
+        offset_fibre(paper.with_name("offset-fibre"), loop_s)
         scaling()
         fibre_memory()
         accuracy(paper, site, surveys)

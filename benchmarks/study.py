@@ -11,6 +11,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.random_sites import random_site
+from monitor.alerts.rules import episodes
 from monitor.kinds import analyse, build_baseline
 
 
@@ -23,23 +24,31 @@ def true_values(medium, top_m, bottom_m):
     )[0] / time_s
 
 
+def near_m(case):
+    """A quarter of the shortest wavelength."""
+    return case.rock.medium.resampled(case.rock.top_m).velocity_m_s.min() / case.peak_hz / 4
+
+
 def rows_of(case, number, rock, findings):
+    alerts = {(alert.layer, alert.quantity) for alert in episodes([findings])}
     for estimate in findings.estimates:
         layer = findings.layers[estimate.layer - 1]
         ends_m = [layer.top_m, layer.bottom_m or case.depth_m]
         # A top that was found stands for the true one beside it. A layer that was missed leaves an average.
-        near_m = case.rock.medium.velocity_m_s[0] / case.rock.medium.reference_hz / 4
-        ends_m = [next((t for t in case.rock.top_m if abs(t - z) < near_m), z) for z in ends_m]
+        ends_m = [next((t for t in case.rock.top_m if abs(t - z) < near_m(case)), z) for z in ends_m]
         (v0, loss0), (v, loss) = (true_values(r.medium, *ends_m) for r in (case.rock, rock))
         yield {
             **vars(estimate),
             "seed": case.seed,
             "survey": number,
             "noise": case.noise,
+            "offset": case.offset,
+            "dv_pct_alerts": (estimate.layer, "velocity") in alerts,
+            "d_loss_alerts": (estimate.layer, "q") in alerts,
             "true_velocity_m_s": v,
             "true_loss": loss,
-            "true_dv_pct": round(100 * (v / v0 - 1), 9),
-            "true_d_loss": round(loss - loss0, 9),
+            "true_dv_pct": round(100 * (v / v0 - 1), 6),
+            "true_d_loss": round(loss - loss0, 6),
             "doubts": len(findings.doubts),
         }
 
@@ -47,10 +56,11 @@ def rows_of(case, number, rock, findings):
 def site_row(case, findings):
     found_m, true_m = np.array([layer.top_m for layer in findings.layers]), case.rock.top_m
     apart_m = np.abs(found_m[:, None] - true_m)
-    near = apart_m < case.rock.medium.velocity_m_s[0] / case.rock.medium.reference_hz / 4
+    near = apart_m < near_m(case)
     return {
         "seed": case.seed,
         "noise": case.noise,
+        "offset": case.offset,
         "declared": bool(case.site.layers),
         "tops": len(true_m) - 1,
         "tops_found": int(near.any(axis=0).sum()) - 1,
@@ -58,6 +68,12 @@ def site_row(case, findings):
         "top_errors_m": apart_m[near][1:].tolist(),
         "ghosts": len(true_m) - 2,
         "ghosts_found": sum(e.reported and e.ghost_time_s is not None for e in findings.estimates),
+        "ghosts_invented": sum(
+            e.reported
+            and e.ghost_time_s is not None
+            and not near[e.layer - 1 : e.layer + 1].any(axis=1).all()
+            for e in findings.estimates
+        ),
     }
 
 
@@ -70,7 +86,10 @@ def run_site(seed):
         rows = list(rows_of(case, 0, case.rock, findings))
         for number, rock in enumerate(case.monitors(), 1):
             rows += rows_of(
-                case, number, rock, analyse(case.survey(number, case.wavefields(rock)), case.site, baseline)
+                case,
+                number,
+                rock,
+                analyse(case.survey(number, case.wavefields(rock, number)), case.site, baseline),
             )
     return site_row(case, findings), rows
 
@@ -81,8 +100,6 @@ def with_errors(rows):
         table[f"{name}_error"] = (table[name] - table[f"true_{name}"]).abs()
         table[f"{name}_z"] = table[f"{name}_error"] / table[sd]
     table["loss_z"] = (1000 / table.q - table.true_loss).abs() / (1000 * table.q_sd / table.q**2)
-    for name, threshold, sd in (("dv_pct", 0.25, "dv_sd_pct"), ("d_loss", 2, "d_loss_sd")):
-        table[f"{name}_alerts"] = table[name].abs() > np.maximum(threshold, 4 * table[sd])
     return table
 
 
@@ -93,9 +110,13 @@ def coverage(z):
 def summary(sites, table):
     found = sites[~sites.declared]
     monitors, base = (table[table.reported & wanted] for wanted in (table.survey > 0, table.survey == 0))
-    aim = 0.1 + 0.02 * monitors.true_dv_pct.abs()
-    beside = monitors[(monitors.survey > 1) & (monitors.true_dv_pct == 0)]
-    due = monitors[monitors.true_dv_pct.abs() > 0.4]
+    # The top layer is mostly above the receivers, so it is held to its error bar alone.
+    seen = monitors[monitors.layer > 1]
+    aim = 0.1 + 0.02 * seen.true_dv_pct.abs()
+    due, thin = (
+        seen[(seen.true_dv_pct < -0.4) & (seen.survey < 5)],
+        seen[(seen.true_dv_pct < 0) & (seen.survey == 5)],
+    )
     false = monitors.dv_pct_alerts & (monitors.true_dv_pct == 0) | monitors.d_loss_alerts & (
         monitors.true_d_loss == 0
     )
@@ -103,20 +124,20 @@ def summary(sites, table):
         "Sites": len(sites),
         "Tops found, where not declared": f"{found.tops_found.sum()} of {found.tops.sum()}",
         "Tops invented": found.tops_extra.sum(),
-        "Error in a top, median (m)": f"{np.median(found.top_errors_m.sum() or [np.nan]):.1f}",
         "Ghosts identified": f"{sites.ghosts_found.sum()} of {sites.ghosts.sum()}",
+        "Ghosts invented": sites.ghosts_invented.sum(),
         "Layers with a dv": f"{monitors.dv_pct.notna().sum()} of {len(monitors)}",
-        "dv within 0.1 points + 2%": f"{(monitors.dv_pct_error <= aim).mean():.1%}",
-        "Error in dv, median / 95% (points)": _quantiles(monitors.dv_pct_error, 3),
-        "Error in change of 1000/Q, median / 95%": _quantiles(monitors.d_loss_error, 2),
-        "dv leaked into unchanged layers, median / 95%": _quantiles(beside.dv_pct_error, 3),
+        "dv within 0.1 points + 2%": f"{(seen.dv_pct_error <= aim).mean():.1%}",
+        "Error in dv, median / 95% (points)": _quantiles(seen.dv_pct_error, 3),
+        "Error in change of 1000/Q, median / 95%": _quantiles(seen.d_loss_error, 2),
         "Within 2 sd: dv": coverage(monitors.dv_pct_z),
         "Within 2 sd: change of 1000/Q": coverage(monitors.d_loss_z),
         "Within 2 sd: baseline velocity": coverage(base.velocity_m_s_z),
         "Within 2 sd: baseline Q": coverage(base.loss_z),
-        "Changes above 0.4% that alert": f"{due.dv_pct_alerts.sum()} of {len(due)}",
+        "Slowings above 0.4% that alert": f"{due.dv_pct_alerts.sum()} of {len(due)}",
+        "Thin beds that alert": f"{thin.dv_pct_alerts.sum()} of {len(thin)}",
         "False alerts": false.sum(),
-        "Surveys with a data alert": len(monitors[monitors.doubts > 0].groupby(["seed", "survey"])),
+        "Surveys with a doubt": len(monitors[monitors.doubts > 0].groupby(["seed", "survey"])),
     }
 
 
@@ -138,19 +159,22 @@ def report(results):
         pd.DataFrame([site for site, _ in results]),
         with_errors([r for _, rows in results for r in rows]),
     )
-    groups = {
-        "0.1%": (0, 0.002),
-        "0.3%": (0.002, 0.005),
-        "1 to 2%": (0.005, 0.03),
-        "5%": (0.03, 1),
-        "All": (0, 1),
+    by_noise = {
+        "0.1%": "noise < 0.002",
+        "0.3%": "noise == 0.003",
+        "1 to 5%": "noise > 0.005",
+        "All": "noise > 0",
     }
-    columns = {
-        name: summary(sites[sites.noise.between(*span)], table[table.noise.between(*span)])
-        for name, span in groups.items()
-        if sites.noise.between(*span).any()
-    }
-    print_table("Noise", columns)
+    by_offset = {"To 0.1": "offset <= 0.1", "0.2 to 0.3": "0.1 < offset <= 0.3", "0.6": "offset > 0.3"}
+    for corner, groups, among in (
+        ("Noise", by_noise, "noise > 0"),
+        ("Offset over depth", by_offset, "noise == 0.003"),
+    ):
+        wanted = {name: f"({among}) and ({query})" for name, query in groups.items()}
+        columns = {
+            name: summary(sites.query(x), table.query(x)) for name, x in wanted.items() if len(sites.query(x))
+        }
+        print_table(corner, columns)
     monitors = table[table.survey > 0]
     print_table(
         "Method",
@@ -169,6 +193,6 @@ def report(results):
 
 
 if __name__ == "__main__":
-    count, first = (int(word) for word in [*sys.argv[1:], *("64", "4000")[len(sys.argv) - 1 :]])
+    count, first = (int(word) for word in [*sys.argv[1:], *("40", "4000")[len(sys.argv) - 1 :]])
     with ProcessPoolExecutor() as pool:
         report(list(pool.map(run_site, range(first, first + count))))
