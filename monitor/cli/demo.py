@@ -1,5 +1,6 @@
 """The demo: a simulated site, through the same inbox, daemon and dashboard as a real one."""
 
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from enum import StrEnum
@@ -96,7 +97,12 @@ def _process(folder: Path, chosen: "Example", console: "Console") -> None:
         for simulate in progress.track(chosen.surveys, description="Simulating"):
             _deliver(folder, simulate())
         task = progress.add_task("Analysing", total=len(chosen.surveys))
-        run_sites([folder], once=True, on_survey=lambda _name, _state: progress.advance(task))
+        run_sites(
+            [folder],
+            once=True,
+            workers=min(os.cpu_count() or 1, 4),
+            on_survey=lambda _name, _state: progress.advance(task),
+        )
         progress.update(task, completed=len(chosen.surveys))
 
 

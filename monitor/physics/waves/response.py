@@ -162,6 +162,11 @@ def _contour(medium: Medium, spread: Spread, omega: Complexes, step: float) -> t
     height = _CONTOUR_HEIGHT / 1.05 ** np.ceil(np.log(widest_m) / np.log(1.05))
     # The narrowest feature near k = 0 is the Fresnel zone of a late multiple at the lowest frequency.
     finest = np.sqrt(2 ** np.floor(np.log2(least_k / (6 * deepest_m)))) / 2
+    return _path(float(height), float(finest), step)
+
+
+@lru_cache(maxsize=32)
+def _path(height: float, finest: float, step: float) -> tuple[Complexes, Complexes]:
     t = -2.2 + step * np.arange(_MAX_WAVENUMBERS)
     stretch = np.log(finest / (1.3 * height)) + t - np.exp(-t)
     u = 1.3 * height * np.logaddexp(0, stretch)

@@ -9,16 +9,16 @@ from monitor.kinds.borehole.ground.model import Ground
 from monitor.kinds.borehole.ground.summary import summarise
 from monitor.kinds.borehole.ground.tops import find_tops, without_faint
 from monitor.kinds.borehole.match.solver import Match
-from monitor.kinds.borehole.records.well import wavelength_m
+from monitor.kinds.borehole.records.well import NOISE_ALLOWANCE, wavelength_m
 from monitor.physics.medium import Medium
 from monitor.site import Site
 
 # The bands that are matched in turn end at these multiples of the dominant frequency. Shear waves are slower,
 # so they need a lower start and smaller steps.
 _P_REACHES, _SHEAR_REACHES = (0.65, 1.0, 1.5), (0.5, 0.7, 1.0, 1.5)
-# Scalar waves will do if what they leave, summed over the traces, is within this factor of the noise's power.
-_SCALAR_ENOUGH = 2.0
-# The direct shear wave has been found once the logarithm of the clutter's power falls by this much.
+# Scalar waves will do if they leave this share of the shallow traces; and the weathering, if it leaves this.
+_SCALAR_ENOUGH, _SHEAR_EXPLAINED = 0.03, 0.08
+# The direct shear wave has also been found once the logarithm of the clutter's power falls by this much.
 _CLEAR_GAIN = 0.4
 # Without layers, velocity may step from bed to bed by this much; and as the steps sharpen, by this.
 _FIRST_STEP, _LAST_STEP = 0.03, 0.01
@@ -31,7 +31,7 @@ def learn(fitter: Fitter, site: Site) -> Ground:
     guess = starting.with_log(fitter.profile, site.well_log, fitter.band) if site.well_log else fitter.profile
     options = {} if site.layers else {"least_step": _FIRST_STEP}
     fit = fitter.climb(guess, top_m, _P_REACHES, **options)
-    if not _only_noise_is_left(fitter, fit):
+    if not _explains(fitter, fit, _SCALAR_ENOUGH):
         fit = min(fit, _elastic(fitter, guess, top_m, options), key=lambda fit: fit.clutter)
     if not site.layers:
         fit, top_m = _with_tops(fitter, fit)
@@ -45,12 +45,12 @@ def _elastic(fitter: Fitter, guess: Medium, top_m: Floats, options: dict[str, fl
         weathering.solid(guess, fitter.depth_range_m[0]), top_m, _P_REACHES, **options
     )
     for attempt in range(len(weathering.DEEP_ERRORS)):
+        if best.clutter < smothered.clutter - _CLEAR_GAIN or _explains(fitter, best, _SHEAR_EXPLAINED):
+            break
         weathered = weathering.search(fitter, medium_of(best), top_m, attempt)
         best = min(
             best, fitter.climb(weathered, top_m, _SHEAR_REACHES, **options), key=lambda fit: fit.clutter
         )
-        if best.clutter < smothered.clutter - _CLEAR_GAIN or _only_noise_is_left(fitter, best):
-            break
     return best
 
 
@@ -70,11 +70,11 @@ def _with_tops(fitter: Fitter, fit: Match) -> tuple[Match, Floats]:
     return fit, read(fit)
 
 
-def _only_noise_is_left(fitter: Fitter, fit: Match) -> bool:
+def _explains(fitter: Fitter, fit: Match, within: float) -> bool:
+    """Whether the shallow traces, where shear and surface waves are strongest, fit to this share beyond noise."""
     view, well = fit.views[0], fitter.wells[0]
-    panel = view.panel
+    panel, well = view.panel, well.select(slice(max(len(well.pick_s) // 6, 3)))
     noise, whole = (w.spectra(panel.band, panel.omega, 0.0) for w in (well.like_noise(panel.band), well))
-    chance = np.linalg.norm(noise, axis=1) / np.linalg.norm(whole, axis=1)
-    return bool(
-        np.quantile(view.unexplained, 0.95) ** 2 < _SCALAR_ENOUGH * np.quantile(chance, 0.95) ** 2 + 0.03**2
-    )
+    chance = np.mean(np.linalg.norm(noise, axis=1) / np.linalg.norm(whole, axis=1))
+    left = np.mean(view.unexplained[: max(len(panel.observed) // 6, 3)])
+    return bool(left**2 < NOISE_ALLOWANCE * chance**2 + within**2)
