@@ -120,6 +120,25 @@ def test_a_fibre_with_common_noise_and_faded_channels_and_another_gauge():
     )
 
 
+def test_a_fibres_amplitudes_narrow_the_error_of_a_thin_layer_where_its_gains_repeat():
+    rock = Rock.layered([0, 200, 245], [2000, 2300, 2600], [2000, 2100, 2200], [50, 80, 80], PEAK_HZ)
+    site = FIBRE.model_copy(
+        update={"layers": Site(name="x", layers=[{"top_m": t} for t in rock.top_m]).layers}
+    )
+
+    def recorded(rock, seed, gain_sd):
+        field = Wavefield.of(rock, vertical_well(DEPTH_M, 10), 1.0, FIBRE.acquisition)
+        return drifting_shots([field], np.random.default_rng(seed), 0.002, 0.02, gain_sd)
+
+    baseline = build_baseline([survey(recorded(rock, 0, 0), "base")], site)
+    steady, wild = (
+        reported(analyse(survey(recorded(rock.changed(2, -3), 1, gain_sd)), site, baseline))[1]
+        for gain_sd in (0, 0.3)
+    )
+    assert steady.dv_sd_pct < 0.98 * wild.dv_sd_pct
+    assert all(abs(e.dv_pct + 3) < 3 * e.dv_sd_pct for e in (steady, wild))
+
+
 def test_a_well_that_stops_above_a_layer_measures_it_by_reflections_despite_tube_waves_and_clamps():
     rng, rock = np.random.default_rng(4), ROCK.changed(3, -6, 5, -2)
     base, monitor = (shot(r, seed, 30).select(DEPTH_M < 235) for seed, r in enumerate([ROCK, rock]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.kinds.borehole.change import direct
-from monitor.kinds.borehole.change.fit import Change, fit_change
+from monitor.kinds.borehole.change.fit import Change, Matcher
 from monitor.kinds.borehole.change.pairing import Pair, pair_up
 from monitor.kinds.borehole.ghosts import autocorrelations, identification, retrieval
 from monitor.kinds.borehole.ground import imprint
@@ -68,7 +68,7 @@ def compare(wells: Sequence[Well], reference: Reference, site: Site, is_baseline
         )
     first = pairs[0].now
     arrivals = None if first.horizontal else direct.measure(pairs[0], pairs[0].setting, ground, band)
-    change = fit_change(pairs, arrivals, ground, band, reference.omega, site.acquisition)
+    change = Matcher(tuple(pairs), ground, band, reference.omega, site.acquisition).fit(arrivals)
     medium, seen, correlations = ground.medium if is_baseline else change.medium, reference.sightings, None
     if arrivals:
         if not np.array_equal(setting := change.match.views[0].recording.setting, arrivals.setting):

@@ -1,6 +1,5 @@
 """Match a monitor survey to the baseline: the change in each slice, and how sure it is."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from monitor.kinds.borehole.ground.model import Ground
 from monitor.kinds.borehole.match import solver
 from monitor.kinds.borehole.match.errors import Solution, replica_pulls
 from monitor.kinds.borehole.match.panel import Panel
-from monitor.kinds.borehole.match.solver import Match
+from monitor.kinds.borehole.match.solver import Match, Step
 from monitor.kinds.borehole.match.unknowns import Unknowns
 from monitor.kinds.borehole.match.view import View
 from monitor.kinds.borehole.records.first_breaks import trend
@@ -65,76 +64,75 @@ class Change:
         return round(float(self.even.values[self.unknowns.geometry[1]]), 1)
 
 
-def fit_change(
-    pairs: Sequence[Pair],
-    direct: Direct | None,
-    ground: Ground,
-    band: Band,
-    omega: Complexes,
-    acquisition: Acquisition,
-) -> Change:
-    def begin(some: Sequence[Pair], unknowns: Unknowns, start: Floats, part: Band, omega: Complexes) -> Match:
-        prior = slices.prior_of(unknowns, ground, band, float(pairs[0].now.offset_m[0]), even=direct is None)
-        views = tuple(_view(pair, start, unknowns, ground, part, omega, acquisition) for pair in some)
+@dataclass(frozen=True, eq=False)
+class Matcher:
+    """A survey's wells, with what the baseline knows of them."""
+
+    pairs: tuple[Pair, ...]
+    """The vertical well's first, if the survey has one."""
+    ground: Ground
+    band: Band
+    omega: Complexes
+    acquisition: Acquisition
+    high_hz: float = np.inf
+    """Where `omega` ends, if short of the band."""
+
+    def fit(self, direct: Direct | None) -> Change:
+        """`direct` is None for a horizontal well alone."""
+        sliced = slices.unknowns_of(self.ground, self.band)
+        match, step = self._from_above(sliced, direct) if direct else self._sideways(sliced)
+        pulls, prior = replica_pulls(step.linears), step.match.prior
+        even, free = (Solution.of(step, each, pulls) for each in (prior, prior.widest()))
+        return Change(match, even, free, sliced.first_beds)
+
+    def _from_above(self, sliced: Unknowns, direct: Direct) -> tuple[Match, Step]:
+        well = self.pairs[0].now
+        start = from_delays(well, direct, sliced, self.ground, self.band)
+        match, unlit = self._begin(sliced, start), self.ground.top_m[-1] > well.depth_m[-1]
+        if match.views[0].misfit(quantile=0.9) > _NEAR_ENOUGH / (10 if unlit else 1):
+            match = self._begin(*slices.refined(sliced, self._coarse(sliced, start), self.ground))
+        match, step = solver.descend(match, _MAX_STEPS, _TOLERANCE)
+        finer, start = slices.refined(match.unknowns, match.change, self.ground)
+        if finer.size == match.unknowns.size:
+            return match, step
+        return solver.descend(self._begin(finer, start), _MAX_STEPS, _TOLERANCE)
+
+    def _coarse(self, sliced: Unknowns, start: Floats) -> Floats:
+        """The change that low frequencies give, from this start or from none."""
+        count = np.sum(self.omega.real < 2 * np.pi * _COARSE_REACH * self.band.dominant_hz)
+        few, omega = (self.pairs[0].thinned(_COARSE_TRACES),), self.omega[: max(count, 16)]
+        low = replace(self, pairs=few, omega=omega, high_hz=float(omega[-1].real) / (2 * np.pi))
+        match = min((low._begin(sliced, x) for x in (start, 0 * start)), key=lambda match: match.clutter)
+        match = scanned(match, self.pairs[0].now, self.ground)
+        return solver.descend(match, _MAX_STEPS, _TOLERANCE, echoes_from=None)[0].change
+
+    def _sideways(self, sliced: Unknowns) -> tuple[Match, Step]:
+        """A horizontal well sees a change mostly as something that all its traces share, as it would an echo
+        of the source. So alone, it is allowed no echoes, and tells only of whole layers."""
+        few = replace(self, pairs=(self.pairs[0].thinned(_SCAN_TRACES),))
+        start = scanned(few._begin(sliced, np.zeros(sliced.size)), self.pairs[0].now, self.ground).change
+        return solver.descend(self._begin(sliced, start), _MAX_STEPS, _TOLERANCE, echoes_from=None)
+
+    def _begin(self, unknowns: Unknowns, start: Floats) -> Match:
+        well = self.pairs[0].now
+        prior = slices.prior_of(unknowns, self.ground, self.band, float(well.offset_m[0]), well.horizontal)
+        views = tuple(self._view(pair, unknowns, start) for pair in self.pairs)
         return Match(unknowns, prior, start, views).reweighted()
 
-    sliced, first = slices.unknowns_of(ground, band), pairs[0]
-    if direct is None:
-        # A horizontal well sees a change mostly as something that all its traces share, as it would an echo
-        # of the source. So alone, it is allowed no echoes, and tells only of whole layers.
-        start = scanned(
-            begin([first.thinned(_SCAN_TRACES)], sliced, np.zeros(sliced.size), band, omega),
-            first.now,
-            ground,
-        ).change
-        match, step = solver.descend(
-            begin(pairs, sliced, start, band, omega), _MAX_STEPS, _TOLERANCE, echoes_from=None
-        )
-    else:
-        start = from_delays(first.now, direct, sliced, ground, band)
-        match = begin(pairs, sliced, start, band, omega)
-        unlit = ground.top_m[-1] > first.now.depth_m[-1]
-        if match.views[0].misfit(quantile=0.9) > _NEAR_ENOUGH / (10 if unlit else 1):
-            low = omega[: max(np.sum(omega.real < 2 * np.pi * _COARSE_REACH * band.dominant_hz), 16)]
-            low_band, few = band.below(float(low[-1].real) / (2 * np.pi)), [first.thinned(_COARSE_TRACES)]
-            coarse = min(
-                (begin(few, sliced, x, low_band, low) for x in (start, 0 * start)), key=lambda x: x.clutter
-            )
-            coarse, _ = solver.descend(
-                scanned(coarse, first.now, ground), _MAX_STEPS, _TOLERANCE, echoes_from=None
-            )
-            match = begin(pairs, *slices.refined(sliced, coarse.change, ground), band, omega)
-        match, step = solver.descend(match, _MAX_STEPS, _TOLERANCE)
-        finer, start = slices.refined(match.unknowns, match.change, ground)
-        if finer.size > match.unknowns.size:
-            match, step = solver.descend(begin(pairs, finer, start, band, omega), _MAX_STEPS, _TOLERANCE)
-    pulls, prior = replica_pulls(step.linears), step.match.prior
-    return Change(
-        match, Solution.of(step, prior, pulls), Solution.of(step, prior.widest(), pulls), sliced.first_beds
-    )
+    def _view(self, pair: Pair, unknowns: Unknowns, start: Floats) -> View:
+        band = self.band.below(self.high_hz)
+        predictor = Predictor(pair, unknowns, pair.now.spread(self.acquisition), self.omega)
+        now, arrival_s = pair.now, predictor.rays.path_s @ np.exp(-start[unknowns.velocity])
+        # A late pick would mute part of the direct wave.
+        late_s = now.pick_s - arrival_s
+        latest_s = arrival_s + trend(now.position_m, late_s) + band.period_s / 4
+        now = replace(now, pick_s=np.minimum(now.pick_s, latest_s))
+        panel = Panel.of(now, band, self.omega, float(np.median(late_s)))
+        view = solver.begin(panel, predictor, start, pair.setting, predictor.rays.slowness_s_m)
 
-
-def _view(
-    pair: Pair,
-    start: Floats,
-    unknowns: Unknowns,
-    ground: Ground,
-    band: Band,
-    omega: Complexes,
-    acquisition: Acquisition,
-) -> View:
-    predictor = Predictor(pair, unknowns, pair.now.spread(acquisition), omega)
-    now, arrival_s = pair.now, predictor.rays.path_s @ np.exp(-start[unknowns.velocity])
-    # A wrong pick would mute part of the direct wave.
-    late_s = now.pick_s - arrival_s
-    now = replace(
-        now, pick_s=arrival_s + np.minimum(late_s, trend(now.position_m, late_s) + band.period_s / 4)
-    )
-    panel = Panel.of(now, band, omega, float(np.median(late_s)))
-    view = solver.begin(panel, predictor, start, pair.setting, predictor.rays.slowness_s_m)
-    drift = np.minimum((2 * np.pi * _DRIFT * panel.lag_s / band.period_s) ** 2, 1)
-    panel = replace(panel, foreseen=panel.local_power(view.recording.factor * predictor.left_clean) * drift)
-    recording = replace(view.recording, delay_variance_s2=pair.delay_variance_s2(ground))
-    if predictor.spread.sensor == "strain_rate":
-        recording = recording.with_gains(pair.imprint.well.amplitude[pair.neighbours[0]] / now.amplitude)
-    return replace(view, panel=panel, recording=recording)
+        drift = np.minimum((2 * np.pi * _DRIFT * panel.lag_s / band.period_s) ** 2, 1)
+        foreseen = drift * panel.local_power(view.recording.factor * predictor.left_clean)
+        recording = replace(view.recording, delay_variance_s2=pair.delay_variance_s2(self.ground))
+        if self.acquisition.sensor == "strain_rate":
+            recording = recording.with_gains(pair.base.amplitude / now.amplitude)
+        return replace(view, panel=replace(panel, foreseen=foreseen), recording=recording)

@@ -71,7 +71,7 @@ def _with_tops(fitter: Fitter, fit: Match) -> tuple[Match, Floats]:
 
 
 def _explains(fitter: Fitter, fit: Match, within: float) -> bool:
-    """Whether the shallow traces, where shear and surface waves are strongest, fit to this share beyond noise."""
+    """Whether the shallow traces, where shear is strongest, fit to this share beyond noise."""
     view, well = fit.views[0], fitter.wells[0]
     panel, well = view.panel, well.select(slice(max(len(well.pick_s) // 6, 3)))
     noise, whole = (w.spectra(panel.band, panel.omega, 0.0) for w in (well.like_noise(panel.band), well))
