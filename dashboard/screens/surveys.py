@@ -3,7 +3,7 @@
 import streamlit as st
 
 from monitor.presentation import frame, survey_tables, widgets
-from monitor.presentation.figures import repeatability
+from monitor.presentation.figures import repeatability, sources
 from monitor.presentation.markup import Cell
 from monitor.presentation.widgets import chart, show
 from monitor.store import views
@@ -18,6 +18,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     period = widgets.period_choice()
 with here.store.reading() as tx:
     surveys = views.surveys(tx, here.site, period)
+    vibrators = views.vibrators(tx, period)
 
 chosen = survey_tables.select(surveys, states, words)
 if not surveys.empty:
@@ -26,6 +27,10 @@ if (chosen.state == "done").any():
     key = f"{here.folder} repeatability {period}"
     chart(repeatability.repeatability(chosen), key, "Repeatability against date", leads_to_evidence=True)
     show("caption", repeatability.CAPTION)
+if not (vibrators := vibrators[vibrators.survey.isin(chosen.survey)]).empty:
+    key = f"{here.folder} sources {period}"
+    chart(sources.sources(vibrators), key, "Each vibrator against date", leads_to_evidence=True)
+    show("caption", sources.CAPTION)
 if not chosen.empty:
     show("table", survey_tables.states(chosen.iloc[widgets.one_page(len(chosen), "survey-page")]))
 elif states or words or period != views.ALL_TIME:

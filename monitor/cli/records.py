@@ -25,6 +25,8 @@ class TableName(StrEnum):
     ALERTS = "alerts"
     ESTIMATES = "estimates"
     ALERT_EVENTS = "alert-events"
+    SOURCES = "sources"
+    RECORDINGS = "recordings"
 
 
 class Format(StrEnum):
@@ -72,11 +74,12 @@ def export(
 def reprocess(site: SiteFolder, names: SurveyNames = None, workers: Workers = 1) -> None:
     """Analyse these surveys again, or all of them. Earlier runs stay, and old alerts are not sent again."""
     from monitor.site import load_site
-    from monitor.store import queue, surveys
+    from monitor.store import firings, queue, surveys
     from monitor.store.database import open_store
 
     with open_store(site, load_site(site)).writing() as tx:
         surveys.look_again(tx, names or None)
+        firings.reduce_again(tx, names or ())
         queue.requeue(tx, "reprocessing was asked for", names or None)
     _work_through(site, workers)
 

@@ -50,9 +50,10 @@ def _chunks(source: Path) -> Iterator[bytes]:
 
 
 class Archive:
-    def __init__(self, site_folder: Path) -> None:
-        self.folder = site_folder / "archive"
-        self._scratch = self.folder / "partial"
+    def __init__(self, site_folder: Path, shelf: str = "") -> None:
+        """A shelf holds files that are no survey's own."""
+        self.folder = site_folder / "archive" / shelf
+        self._scratch = site_folder / "archive" / "partial"
 
     def path(self, sha256: str) -> Path:
         return self.folder / sha256[:2] / sha256

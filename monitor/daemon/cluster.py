@@ -20,16 +20,21 @@ CHECK_S = 1.0
 _workers = Workers()
 
 
+def _paths(task: Task) -> set[Path]:
+    return {path for source in task.sources for path in source.files.values()}
+
+
 def _perform_remotely(task: Task, contents: dict[Path, bytes], version: str) -> Outcome:
     """Dask cannot stop a task that hangs, so there too each runs in a process that can be killed."""
     if version != __version__:
         return NoWorker(f"a Dask worker has ghostmon {__version__}, and the daemon has {version}")
     with tempfile.TemporaryDirectory(prefix="ghostmon-") as name:
-        folder = Path(name)
+        places = {path: Path(name, str(number), path.name) for number, path in enumerate(_paths(task))}
         for path, content in contents.items():
-            (folder / path.name).write_bytes(content)
+            places[path].parent.mkdir()
+            places[path].write_bytes(content)
         sources = tuple(
-            replace(source, files={file: folder / path.name for file, path in source.files.items()})
+            replace(source, files={file: places[path] for file, path in source.files.items()})
             for source in task.sources
         )
         return _workers.run(replace(task, sources=sources))
@@ -63,10 +68,9 @@ class ClusterPool:
             return self._client
 
     def _run(self, task: Task) -> Outcome:
-        paths = {path for source in task.sources for path in source.files.values()}
         try:
             # A file that the archive has lost is left out, for the worker to report.
-            contents = {path: path.read_bytes() for path in paths if path.is_file()}
+            contents = {path: path.read_bytes() for path in _paths(task) if path.is_file()}
             client = self._connected()
             future = client.submit(_perform_remotely, task, contents, __version__, pure=False)
             while not self._closed.is_set() and client.status == "running":

@@ -43,6 +43,8 @@ class Inbox:
         """`taken` holds each known survey's signature. Without `wake`, the inbox is listed only once."""
         self.folder, self.settings = folder, settings
         self.problem: str | None = None
+        self.continuous: str | None = None
+        """The folder of a continuous recording, which is no survey."""
         self._once = wake is None
         self._watcher = Watcher(folder, wake) if wake else None
         self._no_events = False
@@ -136,7 +138,7 @@ class Inbox:
             self._scan_at = started + max(POLL_S, (time.monotonic() - started) / POLLING_SHARE)
 
     def _note(self, top: str, is_folder: bool) -> None:
-        if not is_ignored(top):
+        if not is_ignored(top) and top != self.continuous:
             if other := self._tops.get(name_of(top, not is_folder)):
                 other.discard(top)
             self._tops[name_of(top, is_folder)].add(top)

@@ -7,6 +7,7 @@ from pathlib import Path
 from monitor.daemon.archive import Archive
 from monitor.daemon.catalogue import Adopted, Catalogue, Received
 from monitor.errors import GhostmonError
+from monitor.formats.continuous import is_run_file
 from monitor.site import Site, load_site
 from monitor.store import baselines, queue, surveys
 from monitor.store.database import NoRecordsError, Transaction, open_store
@@ -49,7 +50,9 @@ def rebuild(folder: Path) -> Rebuilt:
     listed = {file.sha256 for entry in received for file in entry.files}
     with open_store(folder, site, create=True).writing() as tx:
         listed |= surveys.archived_hashes(tx)
-        unnamed = [_unnamed(path) for path in archive.files() if path.name not in listed]
+        unnamed = [
+            _unnamed(path) for path in archive.files() if path.name not in listed and not is_run_file(path)
+        ]
         known = {
             (name, *sorted(f.sha256 for f in files)): key for key, _, name, files in surveys.versions(tx)
         }

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 
 from monitor.alerts import conditions, ledger
@@ -21,6 +22,7 @@ from monitor.daemon.pool import Pool
 from monitor.daemon.presence import Presence, dead_daemons
 from monitor.daemon.products import write_products
 from monitor.daemon.rebuilding import refuse_a_fresh_start
+from monitor.daemon.stream import Stream
 from monitor.daemon.task import Analysed, Built, Fault, NoWorker, Outcome, Task
 from monitor.errors import SettingsError
 from monitor.kinds import Chain
@@ -89,6 +91,7 @@ class Station:
         self._dispatcher = Dispatcher(context.daemon_id, self._archive, context.chain)
         self._presence = Presence(folder, context.daemon_id)
         self._flights: dict[str, _Flight] = {}
+        self._stream: Stream | None = None
         self._settings_id: int | None = None
         self._settings_problem: str | None = None
         self._settings_stamp: object = None
@@ -97,7 +100,7 @@ class Station:
         self._has_work = True
         self._poll_at = 0.0
         self._review_due = False
-        self.no_worker: str | None = None
+        self._no_worker: str | None = None
         self.outage: str | None = None
         """What the loop last caught, until a step succeeds."""
         self.progress_at = time.monotonic()
@@ -116,17 +119,27 @@ class Station:
 
     @property
     def running(self) -> int:
-        return sum(not flight.future.done() for flight in self._flights.values())
+        streaming = self._stream.running if self._stream else 0
+        return streaming + sum(not flight.future.done() for flight in self._flights.values())
 
     @property
     def problem(self) -> str | None:
-        return self.outage or self._settings_problem or self.no_worker or self.intake.problem
+        streaming = self._stream.problem if self._stream else None
+        return self.outage or self._settings_problem or self.no_worker or self.intake.problem or streaming
+
+    @property
+    def no_worker(self) -> str | None:
+        return self._no_worker or (self._stream.no_worker if self._stream else None)
+
+    @property
+    def _is_receiving(self) -> bool:
+        return bool(self.intake.inbox.arriving or (self._stream and self._stream.is_busy))
 
     def is_finished(self) -> bool:
         return self._catch_up_deadline is None and self._is_idle()
 
     def _is_idle(self) -> bool:
-        if self._flights or self._has_work or self.intake.inbox.arriving:
+        if self._flights or self._has_work or self._is_receiving:
             return False
         with self.store.reading() as tx:
             return not baselines.can_progress(tx)
@@ -146,7 +159,7 @@ class Station:
         self._store_outcomes()
         if self._review_due:
             self._review()
-        for survey in self.intake.take_ready():
+        for survey in chain(self.intake.take_ready(), self._stream.step() if self._stream else ()):
             self.progress_at = time.monotonic()
             if survey:
                 self._has_work = self._catalogue_due = True
@@ -182,6 +195,12 @@ class Station:
             conditions.update(tx, site)
         self.site, self._settings_id, self._has_work = site, tx.site.settings_id, True
         self.intake.inbox.settings = site.daemon
+        self.intake.inbox.continuous = site.continuous.folder if site.continuous else None
+        if site.continuous is None:
+            self._stream = None
+        elif self._stream is None or self._stream.site != site:
+            wake = None if self._context.once else self._context.wake
+            self._stream = Stream(self.folder, site, site.continuous, self.store, self._context.pool, wake)
         if queued:
             log.info("settings changed; results are stale", extra={"site": site.name, "surveys": queued})
 
@@ -227,7 +246,10 @@ class Station:
         self._poll_at = time.monotonic() + (BUSY_POLL_S if self._has_work else IDLE_POLL_S)
 
     def start_job(self) -> bool:
-        """Give the pool one job, if there is one to give."""
+        """Give the pool one job, if there is one to give. Surveys come first, as alerts wait on them."""
+        return self._start_queued() or (self._stream is not None and self._stream.start_job())
+
+    def _start_queued(self) -> bool:
         if not self._has_work:
             return False
         held = [at for flight in self._flights.values() if (at := flight.acquired_at)]
@@ -249,7 +271,7 @@ class Station:
 
     def _may_found(self) -> bool:
         """A survey that is still arriving may turn out to be the earliest."""
-        if not self.intake.inbox.arriving:
+        if not self._is_receiving:
             self._founding_deadline = None
             return True
         if self.intake.blockage or self._founding_deadline is None:
@@ -291,9 +313,9 @@ class Station:
         self._has_work = True
         self._catalogue_due |= isinstance(outcome, Built)
         no_worker = outcome.reason if isinstance(outcome, NoWorker) else None
-        if no_worker and no_worker != self.no_worker:
+        if no_worker and no_worker != self._no_worker:
             log.error("waiting for a worker", extra={"site": self.site.name, "reason": no_worker})
-        self.no_worker = no_worker
+        self._no_worker = no_worker
         return ended
 
     def _report(self, survey: SurveyRow) -> None:

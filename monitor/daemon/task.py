@@ -4,15 +4,16 @@ import time
 import traceback
 from collections import OrderedDict
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 from monitor import kinds
 from monitor.errors import GhostmonError, NotABaselineError
 from monitor.estimates import Baseline, Findings
 from monitor.formats import read_survey
+from monitor.formats.continuous import Contents, Firing
 from monitor.gather import Survey
 from monitor.kinds import Chain
 from monitor.site import Site
@@ -33,7 +34,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Task:
-    kind: Literal["read", "analyse", "baseline"]
+    kind: Literal["read", "analyse", "baseline", "index", "search", "reduce"]
     site: Site
     sources: tuple[Source, ...]
     chain: Chain | None = None
@@ -41,6 +42,9 @@ class Task:
     baseline_key: str = ""
     baseline: bytes | None = None
     """Encoded. It may be left out for a worker whose last analysis had the same key."""
+    firing: Firing | None = None
+    """To reduce, from two sources: the fibre's files and the pilot's."""
+    hashes: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,25 @@ class Analysed:
     """Without its plots, which come encoded."""
     plots: bytes | None
     duration_s: float
+
+
+@dataclass(frozen=True)
+class Found:
+    firings: tuple[Firing, ...]
+
+
+@dataclass(frozen=True)
+class Reduced:
+    content: bytes
+    """Of the run's file."""
+    fault: str | None
+
+    @classmethod
+    def failed(cls, firing: Firing, hashes: Mapping[str, str], reason: str) -> Self:
+        from monitor.formats.continuous.run_file import RunFile
+
+        fault = f"could not be reduced: {reason}"
+        return cls(RunFile(firing, hashes, fault).encode(), fault)
 
 
 @dataclass(frozen=True)
@@ -89,7 +112,7 @@ class NoWorker:
     reason: str
 
 
-Outcome = Dated | Built | Analysed | Refused | Fault | NoWorker
+Outcome = Dated | Built | Analysed | Contents | Found | Reduced | Refused | Fault | NoWorker
 
 _baselines: OrderedDict[str, Baseline] = OrderedDict()
 
@@ -101,6 +124,8 @@ def perform(task: Task) -> Outcome:
         baseline = _baseline(task) if task.kind == "analyse" else None
         if missing := _missing(task):
             return missing
+        if task.kind in ("index", "search", "reduce"):
+            return _of_continuous(task)
         read = [read_survey(s.name, s.files, task.site, s.modified_at) for s in task.sources]
         if task.kind == "baseline":
             return Built(encode_baseline(chain.build_baseline(read, task.site)))
@@ -117,6 +142,19 @@ def perform(task: Task) -> Outcome:
         return Fault("the worker ran out of memory")
     except Exception as error:
         return Fault(f"an unforeseen error, {type(error).__name__}: {error}", traceback.format_exc())
+
+
+def _of_continuous(task: Task) -> Outcome:
+    from monitor.formats.continuous import cutting, finding
+
+    files = task.sources[0].files
+    if task.firing:
+        run = cutting.reduce_firing(task.firing, files, task.sources[1].files, task.hashes, task.site)
+        return Reduced(run.encode(), run.fault)
+    if task.kind == "search":
+        return Found(finding.firings_in(files, task.site))
+    ((name, path),) = files.items()
+    return finding.contents_of(name, path, task.site)
 
 
 def _missing(task: Task) -> Fault | None:

@@ -37,7 +37,7 @@ def read(path: Path, reading: Reading) -> Record:
     with path.open("rb") as file:
         zipped = file.read(2) == b"PK"
         file.seek(0)
-        arrays = _members(file, size) if zipped else {"samples": _array(file, size)}
+        arrays = read_members(file, size) if zipped else {"samples": _array(file, size)}
     account = Account()
     samples = _samples(arrays)
     depth_m = _numbers(arrays, "receiver_depth_m", "depth_m", "depths_m")
@@ -90,7 +90,7 @@ def _array(file: IO[bytes], size: int) -> NDArray[Any]:
         raise InputError(f"is a truncated or damaged NumPy file: {str(error)[:120]}") from None
 
 
-def _members(file: IO[bytes], size: int) -> Arrays:
+def read_members(file: IO[bytes], size: int) -> Arrays:
     try:
         with zipfile.ZipFile(file) as archive:
             members = [member for member in archive.infolist() if member.filename.endswith(".npy")]

@@ -19,7 +19,7 @@ def draft_from(path: Path) -> Draft:
         inspection = inspect_file(path, Site(name="draft"))
         if sweep := sweep_of(inspection.record):
             inspection = inspect_file(path, Site(name="draft", acquisition=Acquisition(sweep=sweep)))
-            inspection.problems.append(f'is raw. Set sweep = "{sweep}" under [acquisition]')
+            inspection.record.account.settled["sweep"] = sweep
     except InputError as error:
         # A refusal that a setting would lift belongs in the draft. Any other is the user's to hear now.
         if not re.search(r"\b[Ss]et [a-z]+_[a-z]", str(error)):

@@ -52,6 +52,11 @@ def settings_by_file(files: Mapping[str, Path], site_input: Input) -> dict[str, 
     return settings
 
 
+def reading_of(name: str, site_input: Input) -> Reading:
+    """For a file that has no sidecars."""
+    return _merged([site_input], name)
+
+
 def _has_settings(name: str) -> bool:
     return name.lower().endswith(names.SETTINGS_ENDINGS) or bool(
         names.table_setting(PurePosixPath(name).name)
@@ -106,7 +111,7 @@ def _read(name: str, files: Mapping[str, Path], tables: set[str], well: str | No
 def _merged(layers: list[Input], name: str) -> Reading:
     values: dict[str, Any] = {}
     for layer in layers:
-        particular = (reading for pattern, reading in layer.files.items() if _matches(name, pattern))
+        particular = (reading for pattern, reading in layer.files.items() if matches(name, pattern))
         for reading in (layer, *particular):
             given = {k: v for k, v in reading if k in Reading.model_fields and v not in (None, (), {})}
             for rivals in RIVALS:
@@ -118,7 +123,7 @@ def _merged(layers: list[Input], name: str) -> Reading:
     return Reading.model_construct(**values)
 
 
-def _matches(name: str, pattern: str) -> bool:
+def matches(name: str, pattern: str) -> bool:
     name, pattern = name.lower(), pattern.lower()
     return (
         f"/{name}".endswith(f"/{pattern}") or fnmatchcase(name, pattern) or fnmatchcase(name, f"*/{pattern}")

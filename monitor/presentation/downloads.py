@@ -2,10 +2,11 @@
 
 import io
 import re
+from collections.abc import Callable
 
 from monitor.site import Site
 from monitor.store import exports, views
-from monitor.store.database import Store
+from monitor.store.database import Store, Transaction
 from monitor.store.views import Period
 
 TABLES = {
@@ -15,6 +16,8 @@ TABLES = {
     "surveys": "Each survey's state, repeatability, misfit and notes.",
     "alerts": "Each alert that stood at some time in the period.",
     "alert-events": "The audit trail of those alerts.",
+    "sources": "What each vibrator did in each survey, at a site of raw sweeps.",
+    "recordings": "Each continuous file that reaches into the period, with its hash.",
 }
 
 
@@ -32,14 +35,16 @@ def table_csv(store: Store, site: Site, table: str, period: Period) -> bytes:
     """The rows of `ghostmon export` that fall in the period. A byte-order mark tells Excel it is UTF-8."""
     out = io.StringIO(newline="")
     with store.reading() as tx:
-        wanted: set[int | str]
-        if table.startswith("alert"):
-            key, wanted = (
-                "id" if table == "alerts" else "alert",
-                {a.id for a in views.alerts_during(tx, period)},
-            )
-        else:
-            key, wanted = "survey", set(views.surveys(tx, site, period).survey)
-        rows = (row for row in exports.records(tx, site, table) if row[key] in wanted)
+        rows = filter(_within(tx, site, table, period), exports.records(tx, site, table))
         exports.write_csv(rows, exports.FIELDS[table], out)
     return out.getvalue().encode("utf-8-sig")
+
+
+def _within(tx: Transaction, site: Site, table: str, period: Period) -> Callable[[exports.Record], bool]:
+    if table == "recordings":
+        return lambda row: row["starts_at"] is None or period.overlaps(row["starts_at"], row["ends_at"])
+    if table.startswith("alert"):
+        numbers = {alert.id for alert in views.alerts_during(tx, period)}
+        return lambda row: row["id" if table == "alerts" else "alert"] in numbers
+    names = set(views.surveys(tx, site, period).survey)
+    return lambda row: row["survey"] in names

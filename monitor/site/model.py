@@ -9,6 +9,7 @@ from monitor.errors import SettingsError
 from monitor.site.alerts import Alerts
 from monitor.site.borehole import Acquisition, Analysis
 from monitor.site.buried_sources import BuriedSources
+from monitor.site.continuous import Continuous
 from monitor.site.daemon import Daemon, Database
 from monitor.site.dashboard import Dashboard
 from monitor.site.imaging import Imaging
@@ -31,6 +32,7 @@ class Site(Section):
     layers: tuple[DeclaredLayer, ...] = ()
     well_log: WellLog | None = None
     input: Input = Input()
+    continuous: Continuous | None = None
     borehole: Borehole = Borehole()
     laboratory: Laboratory = Laboratory()
     surface_wave: SurfaceWave = SurfaceWave()
@@ -78,6 +80,12 @@ class Site(Section):
                 raise ValueError(f"{key} must be below its top_m")
         return self
 
+    @model_validator(mode="after")
+    def _continuous_files_hold_sweeps(self) -> Self:
+        if self.continuous and not self.acquisition.sweep:
+            raise ValueError('[continuous] needs sweep = "linear" or "orbital" under [acquisition]')
+        return self
+
     def require_layers(self, where: str = "site.toml") -> None:
         """Raise `SettingsError` unless the layers that this kind of survey starts from are declared."""
         if needed := self.traits.lacking(self.layers):
@@ -88,5 +96,5 @@ class Site(Section):
 
         Defaults are left out, so that a release that adds a setting makes nothing stale.
         """
-        operational = {"name", "alerts", "daemon", "database", "dashboard"}
+        operational = {"name", "alerts", "continuous", "daemon", "database", "dashboard"}
         return self.model_dump(mode="json", exclude=operational, exclude_defaults=True)

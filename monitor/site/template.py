@@ -19,6 +19,7 @@ _TEMPLATE = """\
 # source = "point"                # or "line", for 2-D modelled data
 # sensor = "strain_rate"          # for a fibre; "velocity" by default, or "pressure"
 # gauge_length_m = 10             # strain_rate only
+# sweep = "orbital"               # or "linear": records are a vibrator's raw sweeps (docs/sweeps.md)
 
 # Without layers, they are found from the vertical well. List them from the surface down,
 # or name a table of tops beside the site's name above: layers = "tops.csv"
@@ -41,7 +42,19 @@ _TEMPLATE = """\
 # channel_map = "channels.csv"    # instead of receivers, for a fibre. Columns: channel, depth
 # deviation = "deviation.csv"     # columns: measured depth, inclination, azimuth
 # source_m = [30.0, 0.0, 0.0]     # x, y, depth
+# well = "A-1"                    # whose rows to take, from tables that hold several wells
 # header_bytes = { receiver_depth = 181 }
+# sample_format = "ibm32"         # or "float32", "int32", where a SEG-Y header names the wrong one
+# apply_lags = true               # SEG-Y's lag times; by default, only where arrivals bear them out
+# unwrap = false                  # leave integer samples that seem to have overflowed
+# correlated = true               # for correlated records that are taken for raw sweeps
+# pilot_trace = 1                 # of raw sweeps, where the headers do not mark it
+
+# For a fibre that records all the time, with its sources' pilots or a shot log (docs/continuous.md).
+# [continuous]
+# folder = "fibre"                # in the inbox
+# period_h = 24                   # the sweeps of one period make a survey
+# keep = "reduced"                # archive only the reduced runs; "all" by default
 
 # A change alerts when it passes both its threshold and its error bar.
 [alerts]

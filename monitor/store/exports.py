@@ -18,10 +18,12 @@ from monitor.store.tables import (
     EstimateRow,
     LayerRow,
     ProfileRow,
+    RecordingRow,
     RunRow,
     ScatterRow,
     SettingsRow,
     SurveyRow,
+    VibratorRow,
 )
 
 Record = dict[str, Any]
@@ -48,6 +50,11 @@ FIELDS: dict[str, tuple[str, ...]] = {
             id survey layer quantity severity state message layer_name code opened_at raised_at last_survey
             resolved_at withdrawn acknowledged_by acknowledged_at note
         """,
+        "sources": """
+            survey acquired_at x_m y_m runs_used runs_left_out directions low_hz high_hz strength strength_pct
+            signal_to_noise_db horizontal_ratio
+        """,
+        "recordings": "path kind starts_at ends_at size_bytes sha256 archived replaced problem",
         "alert-events": "alert at event severity survey by message",
     }.items()
 }
@@ -70,6 +77,10 @@ def records(tx: Transaction, site: Site, table: str) -> Iterator[Record]:
             rows = estimates(tx, site, reported_only=table == "results")
         case "profile":
             rows = _profile(tx)
+        case "sources":
+            rows = vibrators(tx)
+        case "recordings":
+            rows = _recordings(tx)
         case "alerts":
             rows = map(vars, alerts.list_alerts(tx))
         case _:
@@ -110,6 +121,23 @@ def _profile(tx: Transaction) -> Iterator[Record]:
     )
     for row in _stream(tx, query):
         yield from (row | vars(part) for part in profiles.as_slices(row["well"], row["slices"]))
+
+
+def vibrators(tx: Transaction) -> Iterator[Record]:
+    query = (
+        select(SurveyRow.name.label("survey"), RunRow.acquired_at, *VibratorRow.__table__.columns)
+        .select_from(SurveyRow)
+        .join(RunRow, RunRow.id == SurveyRow.run_id)
+        .join(VibratorRow, VibratorRow.run_id == RunRow.id)
+        .where(SurveyRow.site_id == tx.site_id)
+        .order_by(RunRow.acquired_at, SurveyRow.name, VibratorRow.position)
+    )
+    return _stream(tx, query)
+
+
+def _recordings(tx: Transaction) -> Iterator[Record]:
+    query = select(*RecordingRow.__table__.columns).where(RecordingRow.site_id == tx.site_id)
+    return _stream(tx, query.order_by(RecordingRow.starts_at.nulls_last(), RecordingRow.id))
 
 
 def is_stale(tx: Transaction, site: Site) -> ColumnElement[bool]:

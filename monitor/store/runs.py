@@ -9,7 +9,7 @@ import numpy as np
 from sqlalchemy import insert, select
 
 from monitor import __version__
-from monitor.estimates import Doubt, Estimate, Findings, Interval, Layer, Pick
+from monitor.estimates import Doubt, Estimate, Findings, Interval, Layer, Pick, Vibrator
 from monitor.evidence import Plot
 from monitor.store import profiles
 from monitor.store.database import Transaction
@@ -26,16 +26,18 @@ from monitor.store.tables import (
     RunRow,
     SettingsRow,
     SurveyRow,
+    VibratorRow,
 )
 
-Part = TypeVar("Part", Layer, Estimate, Pick, Doubt, Interval)
+Part = TypeVar("Part", Layer, Estimate, Pick, Doubt, Interval, Vibrator)
 
-TABLES: dict[type, type[LayerRow | EstimateRow | PickRow | DoubtRow | IntervalRow]] = {
+TABLES: dict[type, type[LayerRow | EstimateRow | PickRow | DoubtRow | IntervalRow | VibratorRow]] = {
     Layer: LayerRow,
     Estimate: EstimateRow,
     Pick: PickRow,
     Doubt: DoubtRow,
     Interval: IntervalRow,
+    Vibrator: VibratorRow,
 }
 
 
@@ -91,7 +93,14 @@ def save_findings(
     )
     connection = tx.session.connection()
     intervals = [part for part in findings.intervals if math.isfinite(part.dv_pct + part.dv_sd_pct)]
-    for parts in (findings.layers, findings.estimates, findings.picks, findings.doubts, intervals):
+    for parts in (
+        findings.layers,
+        findings.estimates,
+        findings.picks,
+        findings.doubts,
+        intervals,
+        findings.vibrators,
+    ):
         if parts:
             connection.execute(insert(TABLES[type(parts[0])]), _as_rows(run.id, parts))
     profiles.save(tx, run.id, findings.profile)
@@ -140,6 +149,7 @@ def load_findings(tx: Transaction, run_id: int) -> Findings:
         profile=profiles.load(tx, run_id),
         intervals=load_parts(tx, Interval, run_id),
         misfit_pct=run.misfit_pct,
+        vibrators=load_parts(tx, Vibrator, run_id),
     )
 
 

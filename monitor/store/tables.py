@@ -125,6 +125,63 @@ class FileRow(Base):
     sidecar: Mapped[bool]
 
 
+class RecordingRow(Base):
+    """One version of one file of a continuous recording."""
+
+    __tablename__ = "recordings"
+    __table_args__ = tuple(Index(None, "site_id", column) for column in ("path", "ends_at", "unsearched"))
+
+    id: Mapped[Id]
+    site_id: Mapped[SiteId]
+    path: Mapped[str]
+    """Relative to the inbox."""
+    signature: Mapped[str]
+    """Of its size and time stamps, and the settings that it was read with."""
+    sha256: Mapped[str]
+    size_bytes: Mapped[int] = mapped_column(BigInteger)
+    received_at: Mapped[Now]
+    archived: Mapped[bool]
+    replaced: Mapped[bool] = mapped_column(default=False)
+    kind: Mapped[str]
+    """fibre, pilot, log or other."""
+    source: Mapped[str]
+    """The same for all the pilots of one source."""
+    starts_at: Mapped[datetime | None]
+    ends_at: Mapped[datetime | None]
+    unsearched: Mapped[bool]
+    """A pilot whose sweeps are still to be found."""
+    problem: Mapped[str | None]
+
+
+class FiringRow(Base):
+    """One sweep in a continuous recording."""
+
+    __tablename__ = "firings"
+    __table_args__ = tuple(Index(None, "site_id", column) for column in ("survey", "ends_at", "state"))
+
+    id: Mapped[Id]
+    site_id: Mapped[SiteId]
+    survey: Mapped[str]
+    """The name of its period's survey, which may not exist yet."""
+    period_starts_at: Mapped[datetime]
+    period_ends_at: Mapped[datetime]
+    starts_at: Mapped[datetime]
+    ends_at: Mapped[datetime]
+    details: Mapped[dict[str, Any]]
+    """The fields of `monitor.formats.continuous.Firing`."""
+    state: Mapped[str]
+    """waiting, reduced or delivered."""
+    revision: Mapped[int]
+    """How often it has been reopened."""
+    sha256: Mapped[str | None]
+    """Of its run's file in the archive."""
+    size_bytes: Mapped[int | None] = mapped_column(BigInteger)
+    fault: Mapped[str | None]
+    """Why that holds no traces."""
+    inputs: Mapped[list[Any]]
+    """The hashes of the files that it was made from."""
+
+
 class BaselineRow(Base):
     """A choice of baseline surveys, as built with one version of the settings and of the analysis."""
 
@@ -238,6 +295,26 @@ class IntervalRow(Base):
     dv_pct: Mapped[float]
     dv_sd_pct: Mapped[float]
     trials: Mapped[int]
+
+
+class VibratorRow(Base):
+    """The fields of `monitor.estimates.Vibrator`."""
+
+    __tablename__ = "vibrators"
+
+    run_id: Mapped[RunKey]
+    position: Mapped[int] = mapped_column(primary_key=True)
+    x_m: Mapped[float]
+    y_m: Mapped[float]
+    runs_used: Mapped[int]
+    runs_left_out: Mapped[int]
+    low_hz: Mapped[float]
+    high_hz: Mapped[float]
+    strength: Mapped[float | None]
+    strength_pct: Mapped[float | None]
+    signal_to_noise_db: Mapped[float | None]
+    directions: Mapped[int | None]
+    horizontal_ratio: Mapped[float | None]
 
 
 class ScatterRow(Base):

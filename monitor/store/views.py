@@ -24,6 +24,7 @@ from monitor.store.tables import (
     RunRow,
     ScatterRow,
     SurveyRow,
+    VibratorRow,
 )
 
 _MEASURES = ("velocity_m_s", "velocity_sd_m_s", "q", "q_sd", "dv_pct", "dv_sd_pct", "d_loss", "d_loss_sd")
@@ -103,6 +104,19 @@ def surveys(tx: Transaction, site: Site, period: Period = ALL_TIME) -> pd.DataFr
     numbers = dict.fromkeys(("nrms_pct", "traces_used", "traces_rejected"), "float")
     frame = _frame(tx, query, at="datetime64[us, UTC]", dated="bool", stale="bool", **numbers)
     return frame.assign(baseline=frame.survey.isin(baseline_names(tx)))
+
+
+def vibrators(tx: Transaction, period: Period = ALL_TIME) -> pd.DataFrame:
+    """A row for each survey and source of raw sweeps, oldest first."""
+    measures = ("x_m", "y_m", "runs_used", "high_hz", "strength_pct", "signal_to_noise_db")
+    query = (
+        _standing(tx, period)
+        .join(VibratorRow, VibratorRow.run_id == RunRow.id)
+        .add_columns(SurveyRow.name.label("survey"), RunRow.acquired_at.label("at"))
+        .add_columns(*(getattr(VibratorRow, name) for name in measures))
+        .order_by(RunRow.acquired_at)
+    )
+    return _frame(tx, query, at="datetime64[us, UTC]", **dict.fromkeys(measures, "float"))
 
 
 def _standing(tx: Transaction, period: Period) -> Select[*tuple[Any, ...]]:

@@ -22,10 +22,7 @@ _MOST_BAND_LOST = 0.2
 _LEAST_ENVELOPE_LIKENESS = 0.6
 # Chains look for a wavelet that starts after time zero.
 _DELAY_PERIODS = 2.0
-_DIRECTIONS = (
-    r"(?<![a-z])(cw|clockwise)(?![a-z])",
-    r"(?<![a-z])([ac]cw|(anti|counter)[-_ ]?clockwise)(?![a-z])",
-)
+_DIRECTIONS = {"ccw": "[ac]cw|(anti|counter)[-_ ]?clockwise", "cw": "cw|clockwise"}
 
 
 class Shot(NamedTuple):
@@ -160,11 +157,20 @@ def _directions(traces: Floats, names: Sequence[str], orbital: bool) -> list[lis
         if stacking.envelope_likeness(traces[main[0]], traces[other[0]]) > _LEAST_ENVELOPE_LIKENESS:
             return [main, other]
     # A well right below the source, or across its plane of turning, sees nothing of the horizontal force.
-    named = [_direction_named(names[member]) for member in main]
-    if set(named) == {0, 1}:
-        return [[member for member, its in zip(main, named, strict=True) if its == way] for way in (0, 1)]
+    named = [direction_named(names[member]) for member in main]
+    if set(named) == _DIRECTIONS.keys():
+        return [
+            [member for member, its in zip(main, named, strict=True) if its == way] for way in _DIRECTIONS
+        ]
     return [main]
 
 
-def _direction_named(name: str) -> int | None:
-    return next((way for way in (1, 0) if re.search(_DIRECTIONS[way], name.lower())), None)
+def direction_named(text: str) -> str:
+    """
+    >>> [direction_named(name) for name in ("sov3_CW.sgy", "anti-clockwise", "cwd")]
+    ['cw', 'ccw', '']
+    """
+    found = (
+        way for way, words in _DIRECTIONS.items() if re.search(rf"(?<![a-z])({words})(?![a-z])", text.lower())
+    )
+    return next(found, "")

@@ -76,8 +76,9 @@ def _after(combined: Combined, key: str, samples: Floats, title: str) -> Plot:
     gather = combined.gather
     position_m, axis = _positions(gather)
     order = np.argsort(position_m, kind="stable")
-    latest = max(np.median(np.abs(each).argmax(axis=1)) for each in (gather.samples, samples))
-    shown = (gather.times_s >= 0) & (gather.times_s <= 3 * gather.times_s[int(latest)] + 0.2)
+    both = (each for each in (gather.samples, combined.horizontal) if each is not None)
+    latest = max(np.median(np.abs(each).argmax(axis=1)) for each in both)
+    shown = (gather.times_s >= 0) & (gather.times_s <= 2 * gather.times_s[int(latest)] + 0.3)
     return Plot(
         key,
         _SECTION,

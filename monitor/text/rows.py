@@ -11,6 +11,8 @@ from monitor.text.decoding import TextError
 # In order of trust: a comma may be a decimal mark, and a space may be part of a name.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_SAMPLED = 60
+# What is in quotes, and a time of day with the space that joins it to its date.
+_ONE_CELL = re.compile(r'"[^"]*"|(?<=\d) \d\d?:\d\d[:.\d]*( ?[AP]M)?')
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0\u200b]")
 
 
@@ -32,7 +34,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
     sample = []
     for line in reversed(lines):
         if re.search(r"\d", line) and not is_comment(line):
-            sample.append(re.sub(r'"[^"]*"', "0", line).strip(" "))
+            sample.append(_ONE_CELL.sub("0", line).strip(" "))
             if len(sample) == _LINES_SAMPLED:
                 break
     for delimiter in _DELIMITERS:

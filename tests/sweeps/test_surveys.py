@@ -9,9 +9,11 @@ from scipy import signal
 
 from monitor.errors import InputError
 from monitor.formats import open_survey, write_segy
+from monitor.formats.draft import draft_from
 from monitor.formats.inspection import inspect_file
 from monitor.gather import Gather
-from monitor.site import Site
+from monitor.site import Site, load_site
+from monitor.site.template import site_toml
 from monitor.store.encoding import decode_plots, encode_plots
 from tests.sweeps import vibrators
 from tests.sweeps.vibrators import (
@@ -169,3 +171,14 @@ def test_inspect_describes_the_pilot(tmp_path):
     summary = inspect_file(tmp_path / "run.sgy", site("orbital")).summary()
     assert (summary["n_traces"], len(summary["receiver_depth_m"]), summary["problems"]) == (25, 24, [])
     assert "The pilot is trace 1, with one sweep" in summary["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("run", "sweep"),
+    [(ONE_WAY, "orbital"), (record(Vibroseis()), "linear"), (record(Vibroseis())[:1], "linear")],
+)
+def test_a_drafted_site_reads_raw_records_or_says_what_it_lacks(tmp_path, run, sweep):
+    write(tmp_path / "run.sgy", *run)
+    (tmp_path / "site.toml").write_text(text := site_toml("drafted", draft_from(tmp_path / "run.sgy")))
+    assert load_site(tmp_path).acquisition.sweep == sweep
+    assert ("has no pilot" in text) == (len(run) == 1)

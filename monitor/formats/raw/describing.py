@@ -11,7 +11,8 @@ from monitor.site.borehole import Acquisition
 from monitor.site.input import Reading
 from monitor.sweeps.pilot import Sweep, find_sweeps, turns_back
 
-_TRACES_TRIED = 9
+# Deep receivers may be too noisy to show a sweep, and one alone may show a dispersed wave.
+_TRACES_TRIED, _LEAST_TRACES = 9, 3
 
 
 def sweep_of(record: Record) -> Literal["linear", "orbital"] | None:
@@ -20,9 +21,10 @@ def sweep_of(record: Record) -> Literal["linear", "orbital"] | None:
     if receivers is None or record.sample_problem or looks_correlated(record):
         return None
     tried = receivers[:: 1 + len(receivers) // _TRACES_TRIED].tolist()
-    sweeps = _sweeps(record, _marked(record)[:1]) or _sweeps(record, tried)
-    if not sweeps:
-        return None
+    if not (sweeps := _sweeps(record, _marked(record)[:1])):
+        sweeps = _sweeps(record, tried)
+        if len(sweeps) < min(_LEAST_TRACES, len(tried)):
+            return None
     return "orbital" if 2 * sum(map(turns_back, sweeps)) >= len(sweeps) else "linear"
 
 

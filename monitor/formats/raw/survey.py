@@ -6,12 +6,14 @@ from datetime import datetime
 from pathlib import Path
 
 from monitor.errors import InputError
+from monitor.formats.continuous import RUN_ENDING
+from monitor.formats.continuous.run_file import RunFile
 from monitor.formats.detection import read_record
 from monitor.formats.files import File, naming, read_files
 from monitor.formats.raw import pilots
 from monitor.formats.raw.reducing import Reduced, looks_correlated, reduce_record
 from monitor.formats.record import Account, UnsettledError, advice
-from monitor.formats.sidecars import FileSettings
+from monitor.formats.sidecars import FileSettings, reading_of
 from monitor.formats.timing import file_time
 from monitor.gather import Survey
 from monitor.site import Site
@@ -33,9 +35,14 @@ class RawFiles:
         self._site = site
         self._runs: dict[str, dict[int, tuple[str, Run]]] = {}
         self._bad_runs: dict[str, str] = {}
-        recorded, receivers = _separate_pilots(files, settings)
-        all_impulsive = True
-        for file in read_files(survey, files, receivers, lazily=True):
+        stored = {name: own for name, own in settings.items() if name.endswith(RUN_ENDING)}
+        for name, own in stored.items():
+            self._add_stored(name, files[name], own)
+        recorded, receivers = _separate_pilots(
+            files, {n: own for n, own in settings.items() if n not in stored}
+        )
+        all_impulsive = not stored
+        for file in read_files(survey, files, receivers, lazily=True) if receivers or not stored else ():
             if file.settings.reading.correlated:
                 self.reduced.append(file)
                 continue
@@ -51,8 +58,25 @@ class RawFiles:
         elif not self._runs:
             faults = [f"{name} {why}" for name, why in self._bad_runs.items()]
             shown = "; ".join(faults[:_FAULTS_GIVEN])
-            remedy = advice("correlated = true for records that are correlated already")
-            raise InputError(printable(f"{survey}: no run can be used: {shown}. {remedy}"))
+            remedy = "" if stored else f". {advice('correlated = true for records that are correlated')}"
+            raise InputError(printable(f"{survey}: no run can be used: {shown}{remedy}"))
+
+    def _add_stored(self, name: str, path: Path, settings: FileSettings) -> None:
+        """A run that was reduced from continuous files is placed by the present settings for those."""
+        with naming(name):
+            stored = RunFile.read(path)
+        if stored.record is None or stored.run is None:
+            self._bad_runs[name] = stored.fault or ""
+            return
+        of_fibre, of_source = (
+            reading_of(each, self._site.input) for each in (stored.fibre, stored.firing.origin)
+        )
+        source_m = stored.firing.source_m or of_source.source_m or of_fibre.source_m
+        reading = of_fibre.model_copy(update={"source_m": source_m, "time_from": None})
+        self._add(
+            File(name, stored.record, settings._replace(reading=reading)),
+            Reduced(stored.record, {1: stored.run}, {}),
+        )
 
     def _add(self, file: File, reduced: Reduced) -> None:
         def name(shot: int) -> str:
