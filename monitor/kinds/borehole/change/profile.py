@@ -27,7 +27,7 @@ _SIDEWAYS_SHARE = 0.08
 # rms.
 _CHANCE_MOST, _CHANCE_RMS = 3.2, 1.25
 # No number of intervals brings noise to this many errors.
-_BEYOND_DOUBT = 7.0
+_BEYOND_DOUBT = 6.0
 # Constant Q ties velocity to frequency. The frequency at which a velocity holds is unsure by this share.
 REFERENCE_SHARE = 0.04
 # A change that the data hold no better than this, in ln velocity or in 1/Q, is the prior's and not theirs.
