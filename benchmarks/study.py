@@ -193,6 +193,6 @@ def report(results):
 
 
 if __name__ == "__main__":
-    count, first = (int(word) for word in [*sys.argv[1:], *("40", "4000")[len(sys.argv) - 1 :]])
+    count, first = (int(word) for word in [*sys.argv[1:], *("24", "5000")[len(sys.argv) - 1 :]])
     with ProcessPoolExecutor() as pool:
         report(list(pool.map(run_site, range(first, first + count))))

@@ -9,7 +9,7 @@ from monitor.alerts.rules import episodes
 
 SITES = [
     *("paper", "thin-beds", "fibre"),
-    *("offset-geophones", "offset-fibre", "tube-waves", "wireline", "short-well"),
+    *("offset-geophones", "offset-fibre", "tube-waves", "wireline", "short-well", "sweeps"),
     *("safod", "recorded-safod", "recorded-hard-rock", "recorded-far"),
 ]
 

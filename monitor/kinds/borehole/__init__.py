@@ -102,7 +102,9 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
 
 def _check_baseline(well: Well, site: Site, origin: str) -> None:
     distance_m = np.hypot(well.depth_m, well.offset_m)
-    if np.polyfit(distance_m, well.pick_s, 1)[0] < 1 / _FASTEST_M_S:
+    # Near the surface, a distant source's P wave may be too weak to pick.
+    deeper = slice(len(distance_m) // 2, None)
+    if np.polyfit(distance_m[deeper], well.pick_s[deeper], 1)[0] < 1 / _FASTEST_M_S:
         raise InputError(
             f"{origin}: first breaks do not come later with depth as they do in rock. "
             "Check the receivers' depths and the sample interval with `ghostmon inspect --plot`"

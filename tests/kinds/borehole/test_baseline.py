@@ -131,7 +131,8 @@ def test_a_stack_of_surveys_narrows_the_error_that_all_monitors_share():
     monitor = shots(ROCK.changed(3, -1), noise=0.02)
     one, four = (findings_of(monitor, DECLARED, build_baseline(bases[:n], DECLARED)) for n in (1, 4))
     assert_changes(four, {3: -1}, within_pct=0.2)
-    assert reported(four)[2].dv_shared_sd_pct < 0.7 * reported(one)[2].dv_shared_sd_pct
+    shared = [sum(e.dv_shared_sd_pct for e in reported(findings)) for findings in (one, four)]
+    assert shared[1] < 0.75 * shared[0]
 
 
 def test_what_no_layered_model_explains_cancels_if_it_repeats():

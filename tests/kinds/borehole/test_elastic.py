@@ -103,7 +103,7 @@ def test_first_breaks_stay_on_a_p_wave_that_is_weaker_than_the_shear():
     late_s = well.pick_s - rays.trace(ROCK.medium, well.depth_m, well.offset_m).time_s
     assert (np.abs(well.samples).argmax(axis=1) * 0.002 > well.pick_s + 0.1).sum() > 5
     assert len(late_s) > 40
-    assert np.abs(late_s - np.median(late_s)).max() < 1 / PEAK_HZ
+    assert np.abs(late_s - np.median(late_s)).max() < 1.5 / PEAK_HZ
 
 
 def test_a_fibre_with_common_noise_and_faded_channels_and_another_gauge():

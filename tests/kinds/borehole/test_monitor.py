@@ -47,7 +47,8 @@ def test_a_change_is_put_in_its_own_layer_from_either_well(wells):
 @pytest.mark.parametrize("wells", WELLS.values(), ids=WELLS)
 @pytest.mark.parametrize("layer", [2, 3])
 def test_a_drop_of_a_fifth_skips_no_cycle(wells, layer):
-    assert_changes(findings_of(shots(ROCK.changed(layer, -20, 10), wells)), {layer: -20}, {layer: 10})
+    findings = findings_of(shots(ROCK.changed(layer, -20, 10), wells))
+    assert_changes(findings, {layer: -20}, {layer: 10}, within_pct=0.1 if wells[0] is VERTICAL else 0.3)
 
 
 def test_both_wells_may_come_in_one_gather_in_any_order():

@@ -20,7 +20,7 @@ def test_first_breaks_survive_a_reversed_trace_and_an_early_spike():
 
 
 def test_a_later_arrival_ten_times_as_strong_is_not_picked():
-    samples = gather(noise=0.02) + 10 * ricker(TIMES_S - 2 * ARRIVAL_S - 0.1, 25).astype(np.float32)
+    samples = gather(noise=0.02) + 10 * ricker(TIMES_S - 2 * ARRIVAL_S[:, None] - 0.1, 25).astype(np.float32)
     breaks = first_breaks.pick(samples, DT_S, 30, DEPTH_M, ONE_SETTING)
     assert breaks.time_s == pytest.approx(ARRIVAL_S, abs=0.004)
 

@@ -89,10 +89,8 @@ def measure(pair: Pair, setting: Indices, ground: Ground, band: Band) -> Direct:
     loss_change = (more - stretch * loss) / (1 + stretch)
     layer = np.searchsorted(ground.top_m, now.depth_m[steep], side="right") - 1
     sampled = np.where(np.bincount(layer, minlength=len(stretch)) >= MIN_RECEIVERS, 1.0, np.nan)
-    # A layer is judged on the part that has receivers, which says nothing of ground above them.
-    sampled[
-        ground.top_m < now.depth_m[steep][0] - (np.append(ground.top_m[1:], np.inf) - ground.top_m) / 4
-    ] = np.nan
+    # Direct waves say nothing of the ground above the receivers.
+    sampled[ground.top_m < now.depth_m[steep][0]] = np.nan
     periods = np.maximum(np.ptp(paths_s[steep], axis=0) * band.dominant_hz, 1e-3)
     misplaced = (
         _MISPLACED_SHARE * np.convolve(np.abs(stretch * (periods > 0.125)), [0.7, 1, 0.7])[1:-1] / periods

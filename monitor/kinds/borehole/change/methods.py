@@ -144,7 +144,7 @@ def _direct(comparison: Comparison, direct: Direct) -> list[Estimate]:
     )
     for number, (velocity, velocity_sd, loss, loss_sd, dv, dv_sd, more, more_sd) in enumerate(values, 1):
         if np.isnan(velocity) or dv_sd > UNRESOLVED_VELOCITY:
-            reason = f"Direct arrivals need {MIN_RECEIVERS} usable receivers, spread over the layer."
+            reason = f"Direct arrivals need {MIN_RECEIVERS} usable receivers, from the layer's top down."
             found.append(Estimate(number, DIRECT, reason=reason))
             continue
         q, q_sd = quality(loss, loss_sd)

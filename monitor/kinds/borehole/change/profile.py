@@ -15,12 +15,15 @@ from monitor.kinds.borehole.records.well import Well
 # baseline's beds place nothing better, and no residual shows it.
 _BLUR = 0.03
 # Ground above the first receiver is told from the source only in part. Where it changes otherwise than the
-# rock below it, the difference is unsure by this share; and its ln velocity and 1/Q are never surer than
-# this.
-_UNSEEN_SHARE, _UNSEEN_VELOCITY, _UNSEEN_LOSS = 0.2, 0.001, 0.0015
+# rock below it, its mean is unsure by this share of the rms difference; and its ln velocity and 1/Q are never
+# surer than this.
+_UNSEEN_SHARE, _UNSEEN_VELOCITY, _UNSEEN_LOSS = 0.5, 0.001, 0.0015
 # It also delays slanted rays more than steep ones. If the baseline's model of it is wrong, up to this share
 # of its change passes for one in the rock that they cross.
 _SLANTED_SHARE = 0.06
+# The largest change leaks into all rock by this share where rays are level, and by this times the share of
+# the direct wave that the match misses. It leaks into 1/Q by this share of that.
+_LEAK_SLANTED, _LEAK_MISFIT, _LEAK_TO_LOSS = 0.012, 0.5, 0.3
 # From a horizontal well alone, a few degrees of dip put this share of the largest change in any layer.
 _SIDEWAYS_SHARE = 0.08
 # Among a well's intervals, noise alone speeds the clearest up by this many errors, and all by this many in
@@ -49,26 +52,23 @@ def _by_group(change: Change, solution: Solution, ground: Ground) -> tuple[Solut
     unseen, time_s = np.arange(len(top_m)) < first, np.diff(ground.medium.one_way_time_s(top_m), append=0)
     slant = (ground.offset_m**2 / (ground.offset_m**2 + top_m**2 + 1e-9)) ** 2
 
-    def with_unshown(part: Solution, values: Floats, least: float, more: Floats) -> Solution:
+    def with_unshown(part: Solution, values: Floats, least: float, *more: Floats) -> Solution:
         above, below = (share * np.diff(values) for share in shares)
         differs = (values - values[first]) * unseen
-        season = ground.unexplained * np.sqrt(time_s @ differs**2 / (time_s @ unseen or 1))
-        shapes = np.array(
-            [
-                _UNSEEN_SHARE * differs,
-                least * unseen,
-                season * np.where(unseen, 0.5, _SLANTED_SHARE * slant),
-                more,
-            ]
-        )
+        season = np.sqrt(time_s @ differs**2 / (time_s @ unseen or 1))
+        seasonal = season * np.where(unseen, _UNSEEN_SHARE, _SLANTED_SHARE * ground.unexplained * slant)
+        shapes = np.array([seasonal, least * unseen, *more])
         return replace(
             part, unshown=np.diag(np.append(above, 0) ** 2 + np.append(0, below) ** 2) + shapes.T @ shapes
         )
 
     faster, lossier = (change.even.values[part] for part in (unknowns.velocity, unknowns.loss[zone]))
+    view = change.match.views[0]
+    leak = _LEAK_SLANTED * np.sqrt(slant) + _LEAK_MISFIT * view.misfit(view.panel.direct, 0.7)
+    leak *= np.abs(faster[first:]).max()
     return (
-        with_unshown(velocity, faster, _UNSEEN_VELOCITY, REFERENCE_SHARE / np.pi * lossier),
-        with_unshown(loss, lossier, _UNSEEN_LOSS, 0 * lossier),
+        with_unshown(velocity, faster, _UNSEEN_VELOCITY, leak, REFERENCE_SHARE / np.pi * lossier),
+        with_unshown(loss, lossier, _UNSEEN_LOSS, _LEAK_TO_LOSS * leak),
     )
 
 
