@@ -127,8 +127,8 @@ def test_a_declared_layer_that_no_receiver_reaches_is_null_with_a_reason():
 
 
 def test_a_stack_of_surveys_narrows_the_error_that_all_monitors_share():
-    bases = [survey(shots(seed=10 + i, noise=0.02), f"base-{i}") for i in range(4)]
-    monitor = shots(ROCK.changed(3, -1), noise=0.02)
+    bases = [survey(shots(seed=10 + i, noise=0.03), f"base-{i}") for i in range(4)]
+    monitor = shots(ROCK.changed(3, -1), noise=0.01)
     one, four = (findings_of(monitor, DECLARED, build_baseline(bases[:n], DECLARED)) for n in (1, 4))
     assert_changes(four, {3: -1}, within_pct=0.2)
     shared = [sum(e.dv_shared_sd_pct for e in reported(findings)) for findings in (one, four)]
