@@ -55,5 +55,6 @@ $(VENV)/development: pyproject.toml deploy/constraints.txt | $(BIN)/uv
 $(VENV)/lowest/installed: pyproject.toml | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(@D)
 	$(BIN)/uv pip install --quiet --python $(@D)/bin/python --resolution lowest-direct --editable '.[all]'
-	$(BIN)/uv pip install --quiet --python $(@D)/bin/python aiosmtpd hypothesis pyprop8 pytest pytest-xdist segyio
+	$(BIN)/uv pip install --quiet --python $(@D)/bin/python aiosmtpd hypothesis pyprop8 pytest pytest-xdist \
+		rock-physics-open segyio
 	touch $@
