@@ -51,6 +51,23 @@ class Estimate:
     d_loss_shared_sd: float | None = None
     reason: str | None = None
     """Why values are missing."""
+    frequency_hz: float | None = None
+    """At which the velocities hold."""
+    shear_m_s: float | None = None
+    shear_sd_m_s: float | None = None
+    d_shear_pct: float | None = None
+    d_shear_sd_pct: float | None = None
+    d_density_pct: float | None = None
+    """Against the layers beside it, since waves show only contrasts of density."""
+    d_density_sd_pct: float | None = None
+    saturation: float | None = None
+    """The share of the pores that the stored fluid fills, were it spread through the whole layer."""
+    saturation_low: float | None = None
+    saturation_high: float | None = None
+    """With the last, a 95% range."""
+    saturation_method: str | None = None
+    saturation_note: str | None = None
+    """Why a layer with rock properties has no saturation, or what else could explain its change."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from monitor.alerts.rules import episodes
 
 SITES = [
     *("paper", "thin-beds", "fibre"),
-    *("offset-geophones", "offset-fibre", "tube-waves", "wireline", "short-well", "sweeps"),
+    *("offset-geophones", "offset-fibre", "tube-waves", "wireline", "short-well", "sweeps", "store"),
     *("safod", "recorded-safod", "recorded-hard-rock", "recorded-far"),
 ]
 

@@ -8,6 +8,7 @@ from monitor.presentation.figures import time_lapse
 from monitor.presentation.markup import Banner, Cell
 from monitor.presentation.widgets import chart, show
 from monitor.presentation.wording import SUBJECTS, sentence
+from monitor.site.alerts import SEVERITIES
 from monitor.store import alerts, views
 from monitor.store.tables import AlertRow
 
@@ -76,7 +77,7 @@ def show_list(everything: list[AlertRow]) -> None:
         )
         severity = st.selectbox(
             "Severity",
-            ["warning", "critical"],
+            SEVERITIES,
             None,
             str.capitalize,
             key="severity",

@@ -66,7 +66,9 @@ class Sight:
         self, seen: Observation, readings: Sequence[Reading], settings: Alerts
     ) -> tuple[list[Doubt], list[Doubt]]:
         """The doubts that open an episode, and those that only keep one open."""
-        watched = [reading for reading in readings if self._usual(reading).limit]
+        # Near the surface, error bars swell with the seasons. There only a lost value is a fault.
+        steady = [reading for reading in readings if not (reading.season and reading.whole)]
+        watched = [reading for reading in steady if self._usual(reading).limit]
         excess = {reading.key: self._usual(reading).excess(reading) for reading in watched}
         blind = [reading for reading in watched if excess[reading.key] >= BLIND_FACTOR]
         dim = [self._doubt(reading) for reading in watched if excess[reading.key] >= COARSE_FACTOR]
@@ -121,7 +123,7 @@ class Sight:
 
     def _weakness(self, readings: Sequence[Reading], settings: Alerts) -> list[Doubt]:
         """A layer or two that the geometry hardly shows is no fault, unless a person set limits for it."""
-        wanted = [reading for reading in readings if reading.thresholds.blind]
+        wanted = [reading for reading in readings if reading.thresholds.blind and not reading.season]
         limits: dict[int, tuple[Reading, float]] = {}
         for reading in wanted:  # Velocity comes first, and attenuation stands in where there is none.
             if limit := self._usual(reading).limit:

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 
 from monitor.alerts.episode import Episode
 from monitor.alerts.readings import Reading, Whole, has_slowed, raised_sigmas
-from monitor.site.alerts import Change
 
 QUIET_SHARE = 0.5
 """Hysteresis: a survey counts as quiet below this share of the level that alerts."""
@@ -101,21 +100,23 @@ class Track:
             return self.episode.end(reading.seen)
         return None
 
-    def _show(self, reading: Reading, code: str, value: float, message: str) -> Episode:
+    def _show(self, reading: Reading, code: str, value: float, message: str) -> None:
+        severity = reading.severity(value, drift=code == "drift")
+        if severity == "notice":
+            message += ", as expected in a store"
+        elif reading.is_breach(value):
+            message = f"containment alarm: {message}"
         self.episode = self.episode or Episode.open(
             reading.seen, reading.quantity, code, reading.layer, message
         )
-        self.episode.measure(reading.seen, value, message)
-        return self.episode
+        self.episode.measure(reading.seen, value, message, severity)
 
     def _step(self, reading: Reading, value: float, sd: float, where: str = "") -> None:
         message = (
-            f"{_change(reading.quantity, value, sd)}{where} in survey {reading.seen.survey} "
+            f"{_change(reading, value, sd)}{where} in survey {reading.seen.survey} "
             f"(threshold {reading.threshold:g}{'%' if reading.quantity == 'velocity' else ''})"
         )
-        episode = self._show(reading, "change", value, message)
-        if abs(value) >= reading.thresholds.critical_factor * reading.threshold:
-            episode.severity = "critical"
+        self._show(reading, "change", value, message)
         self.quiet_surveys = 0
 
     def _drift(self, reading: Reading, whole: Whole) -> None:
@@ -131,7 +132,7 @@ class Track:
                 self.size = cusum.weighted_sum / cusum.weight
                 mean, sd = sign * self.size, math.sqrt(whole.shared_sd**2 + 1 / cusum.weight)
                 message = (
-                    f"slow drift: {_change(reading.quantity, mean, sd)} on average over the {cusum.surveys} "
+                    f"slow drift: {_change(reading, mean, sd)} on average over the {cusum.surveys} "
                     f"surveys up to {reading.seen.survey}"
                 )
                 self._show(reading, "drift", mean, message)
@@ -158,7 +159,8 @@ class Track:
         return self.quiet_surveys >= resolve_after and (not self.size or self.log_odds_gone >= LOG_ODDS_GONE)
 
 
-def _change(quantity: Change, value: float, sd: float) -> str:
-    if quantity == "velocity":
-        return f"velocity {'down' if value < 0 else 'up'} {abs(value):.2f}% ± {sd:.2f}"
-    return f"attenuation {'down' if value < 0 else 'up'} {abs(value):.1f} ± {sd:.1f} in 1000/Q"
+def _change(reading: Reading, value: float, sd: float) -> str:
+    way, beyond = "down" if value < 0 else "up", " beyond the seasons" if reading.season else ""
+    if reading.quantity == "velocity":
+        return f"velocity {way} {abs(value):.2f}% ± {sd:.2f}{beyond}"
+    return f"attenuation {way} {abs(value):.1f} ± {sd:.1f} in 1000/Q{beyond}"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from monitor.alerts import rules
+from monitor.alerts import roles, rules
 from monitor.alerts.cadence import LEAST_OVERDUE, cadence
 from monitor.alerts.episode import GROWTH, Observation
 from monitor.alerts.notices import announce
@@ -104,9 +104,9 @@ class _Conditions:
         """A misdated survey may alert as history or not at all, so any change in it is told here."""
         if finished and (doubt := self._date_doubt(finished)) and history.is_first_result(self.tx, finished):
             ((name, acquired_at, _, findings),) = history.standing(self.tx, finished)
-            watch = rules.Watch()
-            watch.observe(Observation(name, acquired_at, replace(findings, doubts=())), self.site.alerts)
-            changes = [episode for episode in watch.open_episodes if episode.quantity != "data"]
+            watch, seen = rules.Watch(), Observation(name, acquired_at, replace(findings, doubts=()))
+            watch.observe(seen, self.site.alerts, roles.duties(self.site.layers))
+            changes = [e for e in watch.open_episodes if e.quantity != "data" and e.severity != "notice"]
             worst = max(
                 changes, key=lambda e: (e.severity == "critical", e.quantity, abs(e.peak or 0)), default=None
             )

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Literal, Self
 
 from monitor.estimates import Findings, Layer
-from monitor.site.alerts import Severity
+from monitor.site.alerts import Severity, outranks
 
 Quantity = Literal["velocity", "q", "data"]
 
@@ -54,7 +54,7 @@ class Episode:
     """The latest survey that showed it."""
     last_at: datetime
     message: str
-    """Of the largest change, or the first doubt."""
+    """Of the largest change among the most severe, or of the first doubt."""
     layer_name: str | None = None
     top_m: float | None = None
     bottom_m: float | None = None
@@ -76,15 +76,17 @@ class Episode:
     def extend(self, seen: Observation) -> None:
         self.last_survey, self.last_at = seen.survey, seen.acquired_at
 
-    def measure(self, seen: Observation, value: float, message: str) -> None:
+    def measure(self, seen: Observation, value: float, message: str, severity: Severity) -> None:
         """Extend it by a survey that showed a change of this size."""
         self.extend(seen)
+        if self.peak is None or outranks(severity, self.severity):
+            self.severity, self.peak, self.message = severity, value, seen.about(self.layer, message)
         former = self.fall if value < 0 else self.rise
         if former and former.size >= abs(value):
             return
         extreme = Extreme(abs(value), seen.survey, seen.acquired_at, seen.about(self.layer, message))
         self.fall, self.rise = (extreme, self.rise) if value < 0 else (self.fall, extreme)
-        if abs(value) > abs(self.peak or 0):
+        if abs(value) > abs(self.peak) and severity == self.severity:
             self.peak, self.message = value, extreme.message
 
     def end(self, seen: Observation) -> Self:

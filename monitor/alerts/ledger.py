@@ -1,7 +1,7 @@
 """Keeps the stored alerts equal to what the rules make of the stored results.
 
 Episodes are a function of the results in order of acquisition. A survey later than all others advances the
-rules by one step. Anything else (a late survey, a new run, new thresholds) replays the history.
+rules by one step. Anything else (a late survey, a new run, new thresholds or roles) replays the history.
 """
 
 from dataclasses import replace
@@ -9,7 +9,7 @@ from dataclasses import replace
 from pydantic import TypeAdapter
 
 from monitor import kinds
-from monitor.alerts import conditions, rules
+from monitor.alerts import conditions, roles, rules
 from monitor.alerts.episode import Observation
 from monitor.alerts.reconciling import Reconciler
 from monitor.alerts.rules import Watch
@@ -25,7 +25,8 @@ _WATCH = TypeAdapter(Watch)
 def update(tx: Transaction, site: Site, finished: SurveyRow | None = None) -> None:
     """Bring alerts up to date, in the transaction that stored the result of `finished`, if any."""
     settings = site.alerts.model_dump(exclude={"channels", "silence_h", "rejections"}, exclude_unset=True)
-    key = digest([rules.REVISION, tx.site.baseline_id, settings])
+    duties = roles.duties(site.layers)
+    key = digest([rules.REVISION, tx.site.baseline_id, settings, list(duties.items())])
     state = tx.site.rule_state if tx.site.rule_state and tx.site.rule_state["key"] == key else None
     if state and finished is None:
         return
@@ -43,18 +44,19 @@ def update(tx: Transaction, site: Site, finished: SurveyRow | None = None) -> No
         history.forget_scatter(tx)
 
     start = baseline.alerts_from if baseline else None
-    found, widened = [], {}
+    found, widened, seasons = [], {}, {}
     for survey, acquired_at, run_id, findings in series:
         if start and acquired_at < start:
+            watch.learn_seasons(Observation(survey, acquired_at, findings), site.alerts, duties)
             findings = Findings((), (), doubts=findings.doubts)
         if findings.doubts:
             findings = replace(
                 findings, doubts=tuple(d for d in findings.doubts if d.code != conditions.MISDATED)
             )
-        verdict = watch.observe(Observation(survey, acquired_at, findings), site.alerts)
+        verdict = watch.observe(Observation(survey, acquired_at, findings), site.alerts, duties)
         found += verdict.ended
-        widened[run_id] = verdict.widened
-    history.save_scatter(tx, widened)
+        widened[run_id], seasons[run_id] = verdict.widened, verdict.seasons
+    history.save_scatter(tx, widened, seasons)
     fresh = finished.name if finished and history.is_first_result(tx, finished) else None
     Reconciler(tx, site, start, fresh).reconcile(found + watch.open_episodes, stored)
     last = [series[-1].acquired_at.timestamp(), series[-1].survey] if series else None

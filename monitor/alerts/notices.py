@@ -6,7 +6,7 @@ import re
 from monitor.site import Site
 from monitor.store import alerts, outbox
 from monitor.store.database import Transaction
-from monitor.store.tables import AlertRow
+from monitor.store.tables import AlertEventRow, AlertRow
 from monitor.text import printable
 
 MAX_MESSAGE_CHARACTERS = 1000
@@ -33,8 +33,6 @@ def announce(
     headline = alert.severity.upper()
     if alert.state == "resolved":
         headline = "past" if kind == "opened" else kind
-    where = "" if alert.layer is None else f" in layer {alert.layer}"
-    title = f"[{headline}] {site.name}: {_SUBJECTS[alert.quantity]} alert{where}"
     lines = [alert.message, *([message] if message != alert.message else [])]
     opener = f"survey {alert.survey}, " if alert.survey else ""
     lines.append(f"Alert {alert.id} {kind}. It dates from {opener}{alert.opened_at:%Y-%m-%d %H:%M} UTC.")
@@ -44,4 +42,19 @@ def announce(
     tone = "success" if kind in ("resolved", "withdrawn") else "failure"
     for channel in site.alerts.channels:
         if channel.wants(alert.severity):
-            outbox.post(tx, event, channel.name, harmless(title), "\n".join(map(harmless, lines)), tone)
+            outbox.post(
+                tx, event, channel.name, _title(headline, site, alert), "\n".join(map(harmless, lines)), tone
+            )
+
+
+def stand_down(tx: Transaction, site: Site, alert: AlertRow, event: AlertEventRow, was: str) -> None:
+    """It has become a notice. Those who were paged, and would never hear of it again, hear this last."""
+    body = "\n".join(map(harmless, (alert.message, event.message)))
+    for channel in site.alerts.channels:
+        if channel.wants(was) and not channel.wants(alert.severity):
+            outbox.post(tx, event, channel.name, _title("expected", site, alert), body, "success")
+
+
+def _title(headline: str, site: Site, alert: AlertRow) -> str:
+    where = "" if alert.layer is None else f" in layer {alert.layer}"
+    return harmless(f"[{headline}] {site.name}: {_SUBJECTS[alert.quantity]} alert{where}")

@@ -7,8 +7,12 @@ from functools import lru_cache
 from statistics import NormalDist
 
 from monitor.alerts.episode import Observation
+from monitor.alerts.roles import Duties, Duty
 from monitor.estimates import Estimate, Interval
-from monitor.site.alerts import Alerts, Change, Thresholds
+from monitor.site.alerts import Alerts, Change, Severity, Thresholds
+
+Band = tuple[float, float]
+"""The lowest and the highest."""
 
 LEAST_OWN_SHARE = 0.3
 """An error bar that is nearly all shared does not make a survey's own scatter nil."""
@@ -41,6 +45,9 @@ class Reading:
     whole: Whole | None
     """None where it was not measured. A value without an error bar says nothing either way."""
     interval: Interval | None
+    duty: Duty | None = None
+    season: Band | None = None
+    """The changes that the seasons explain. With it, the values above are what lies beyond them."""
 
     def __post_init__(self) -> None:
         self.key = f"{self.layer} {self.quantity}"
@@ -49,6 +56,20 @@ class Reading:
     def level(self, sd: float, trials: int = 1, share: float = 1.0) -> float:
         """The size that alerts, or with `share`, that which would alert under limits so much lower."""
         return max(share * self.threshold, raised_sigmas(share * self.thresholds.sigmas, trials) * sd)
+
+    def severity(self, value: float, *, drift: bool = False) -> Severity:
+        """Of a change that alerts. Gas slows rock, and makes it lose more."""
+        like_gas = value < 0 if self.quantity == "velocity" else value > 0
+        if self.duty == "working store" or (self.duty == "store" and like_gas):
+            return "notice"
+        if self.is_breach(value):
+            return "critical"
+        # A year a little wetter than those before is no emergency.
+        unit = max(self.threshold, (self.season[1] - self.season[0]) / 2 if self.season else 0.0)
+        return "critical" if abs(value) >= self.thresholds.critical_factor * unit and not drift else "warning"
+
+    def is_breach(self, value: float) -> bool:
+        return self.duty == "containment" and self.quantity == "velocity" and value < 0
 
 
 @lru_cache(maxsize=1024)
@@ -78,7 +99,7 @@ def stands_out(interval: Interval, layer_dv_pct: float | None, thresholds: Thres
     return has_slowed(interval, thresholds) and interval.dv_pct <= 2 * (layer_dv_pct or 0)
 
 
-def readings(seen: Observation, settings: Alerts) -> Iterator[Reading]:
+def readings(seen: Observation, settings: Alerts, duties: Duties) -> Iterator[Reading]:
     """Velocity and then attenuation, for every layer, whether or not they were measured."""
     reported = {estimate.layer: estimate for estimate in seen.findings.estimates if estimate.reported}
     intervals = {i.layer: i for i in seen.findings.intervals if math.isfinite(i.dv_pct + i.dv_sd_pct)}
@@ -86,9 +107,9 @@ def readings(seen: Observation, settings: Alerts) -> Iterator[Reading]:
         layer, estimate = seen.layer(number), reported.get(number) or Estimate(number, "")
         limits = settings.for_layer(number, layer.name if layer else None)
         dv = _whole(estimate.dv_pct, estimate.dv_sd_pct, estimate.dv_shared_sd_pct, limits.velocity_pct)
-        yield Reading(seen, number, "velocity", limits, dv, intervals.get(number))
+        yield Reading(seen, number, "velocity", limits, dv, intervals.get(number), duties.get(number))
         loss = _whole(estimate.d_loss, estimate.d_loss_sd, estimate.d_loss_shared_sd, limits.loss)
-        yield Reading(seen, number, "q", limits, loss, None)
+        yield Reading(seen, number, "q", limits, loss, None, duties.get(number))
 
 
 def _whole(value: float | None, sd: float | None, shared_sd: float | None, threshold: float) -> Whole | None:

@@ -12,8 +12,9 @@ from typing import Any
 
 from monitor.alerts import conditions
 from monitor.alerts.episode import GROWTH, Episode, Extreme
-from monitor.alerts.notices import announce
+from monitor.alerts.notices import announce, stand_down
 from monitor.site import Site
+from monitor.site.alerts import outranks
 from monitor.store import alerts, history, surveys
 from monitor.store.columns import now
 from monitor.store.database import Transaction
@@ -75,7 +76,7 @@ class Reconciler:
     def _revise(self, alert: AlertRow, episode: Episode) -> None:
         was_over, is_over = alert.state == "resolved", episode.resolved_at is not None
         was = (alert.survey, alert.severity, alert.layer, alert.withdrawn)
-        escalated = (alert.severity, episode.severity) == ("warning", "critical")
+        escalated = outranks(episode.severity, alert.severity)
         seen_since = episode.last_at > alert.last_at
         old_news = not (seen_since or self.fresh or alert.withdrawn or alert.quantity == "data")
         grown = [
@@ -122,7 +123,9 @@ class Reconciler:
             )
             if layer != alert.layer:
                 message += f" Layer {layer} is now layer {alert.layer}."
-            alerts.add_event(self.tx, alert, "revised", message, survey=alert.survey)
+            event = alerts.add_event(self.tx, alert, "revised", message, survey=alert.survey)
+            if alert.severity == "notice" and alert.state != "resolved":
+                stand_down(self.tx, self.site, alert, event, severity)
 
     def _end(self, alert: AlertRow, kind: str, message: str, survey: str | None = None) -> None:
         """Only those who believe it open need hear that it is not."""

@@ -7,12 +7,14 @@ from datetime import UTC, datetime, timedelta
 from monitor.alerts.blindness import Sight
 from monitor.alerts.changes import Track
 from monitor.alerts.episode import Episode, Observation
-from monitor.alerts.readings import Reading, readings
+from monitor.alerts.readings import Band, Reading, readings
+from monitor.alerts.roles import Duties
 from monitor.alerts.scatter import Scatter
+from monitor.alerts.seasons import Seasons
 from monitor.estimates import Doubt, Estimate, Findings
 from monitor.site.alerts import Alerts
 
-REVISION = 5
+REVISION = 6
 """Raise this when the rules or their state change meaning, so that stored state is computed again."""
 
 
@@ -31,6 +33,8 @@ class Verdict:
     ended: list[Episode] = field(default_factory=list)
     widened: dict[tuple[int, str], float] = field(default_factory=dict)
     """The error bars that were used in place of its own, by layer and quantity."""
+    seasons: dict[tuple[int, str], Band] = field(default_factory=dict)
+    """Likewise, the changes that were put down to the seasons."""
 
 
 @dataclass
@@ -39,6 +43,7 @@ class Watch:
 
     changes: dict[str, Track] = field(default_factory=dict)
     scatter: dict[str, Scatter] = field(default_factory=dict)
+    seasons: dict[str, Seasons] = field(default_factory=dict)
     sight: Sight = field(default_factory=Sight)
     doubts: dict[str, _Doubted] = field(default_factory=dict)
 
@@ -47,11 +52,21 @@ class Watch:
         changes = [track.episode for track in self.changes.values() if track.episode]
         return changes + [doubted.episode for doubted in self.doubts.values()]
 
-    def observe(self, seen: Observation, settings: Alerts) -> Verdict:
+    def learn_seasons(self, seen: Observation, settings: Alerts, duties: Duties) -> None:
+        """From a survey that is history, and raises nothing."""
+        for reading in readings(seen, settings, duties):
+            if seasons := self._seasons(reading):
+                seasons.learn(reading)
+
+    def _seasons(self, reading: Reading) -> Seasons | None:
+        return self.seasons.setdefault(reading.key, Seasons()) if reading.duty == "near-surface" else None
+
+    def observe(self, seen: Observation, settings: Alerts, duties: Duties | None = None) -> Verdict:
         """Take in the next survey."""
         verdict = Verdict()
         judged = [
-            self._judge(reading, settings.resolve_after, verdict) for reading in readings(seen, settings)
+            self._judge(reading, settings.resolve_after, verdict)
+            for reading in readings(seen, settings, duties or {})
         ]
         blind, dim = self.sight.observe(seen, judged, settings)
         lasting = [doubt for doubt in dim if _key(doubt) in self.doubts]
@@ -68,11 +83,18 @@ class Watch:
         reading = scatter.widen(stated)
         if reading.whole and reading is not stated:
             verdict.widened[reading.layer, reading.quantity] = reading.whole.sd
+        if seasons := self._seasons(stated):
+            reading = seasons.departure(reading)
+        if reading.season:
+            verdict.seasons[reading.layer, reading.quantity] = reading.season
         if episode := track.observe(reading, resolve_after):
             verdict.ended.append(episode)
             del self.changes[key]
-        if stated.whole and (episode or track.episode is None):
-            scatter.add_quiet(stated.whole)
+        if episode or track.episode is None:
+            if stated.whole:
+                scatter.add_quiet(stated.whole)
+            if seasons:
+                seasons.learn(stated)
         return reading
 
     def _observe_doubts(
@@ -99,9 +121,11 @@ def _key(doubt: Doubt) -> str:
 
 
 def episodes(
-    series: Iterable[Findings | Sequence[Estimate]], settings: Alerts | None = None
+    series: Iterable[Findings | Sequence[Estimate]],
+    settings: Alerts | None = None,
+    duties: Duties | None = None,
 ) -> list[Episode]:
-    """The episodes that a series of surveys raises, each survey named by its index.
+    """The episodes that a series of surveys raises, each survey named by its index and a day after the last.
 
     Findings raise all that the daemon would, `data` episodes too. Bare estimates raise only changes
     of whole layers.
@@ -118,5 +142,5 @@ def episodes(
         findings, rules = (
             (given, settings) if isinstance(given, Findings) else (Findings((), tuple(given)), bare)
         )
-        found += watch.observe(Observation(str(index), day, findings), rules).ended
+        found += watch.observe(Observation(str(index), day, findings), rules, duties).ended
     return sorted(found + watch.open_episodes, key=lambda episode: episode.opened_at)

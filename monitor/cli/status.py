@@ -14,6 +14,7 @@ from monitor.alerts.faults import Trouble, report_run
 from monitor.alerts.readings import stands_out
 from monitor.daemon.presence import dead_daemons
 from monitor.errors import GhostmonError
+from monitor.presentation import wording
 from monitor.site import Site, load_site
 from monitor.store.database import NoRecordsError, open_store
 from monitor.store.exports import Record
@@ -22,7 +23,7 @@ from monitor.store.tables import AlertRow, RunRow
 from monitor.text import printable
 
 PIPED_WIDTH = 200
-_COLOURS = {"warning": "yellow", "critical": "bold red"}
+_COLOURS = {"notice": "cyan", "warning": "yellow", "critical": "bold red"}
 _MISSING = "–"
 _NOTE_CHARACTERS = 500
 
@@ -73,6 +74,9 @@ def print_status(folder: Path, console: Console | None = None) -> None:
         )
         console.print()
         console.print(_layer_table(status))
+        for row in status.results:
+            if amount := wording.saturation_in_full(row):
+                say(console, f"{wording.layer_label(row['layer'], row['layer_name'])}: {amount}")
         for remark in _remarks(status, site):
             say(console, remark, "dim")
     else:
@@ -162,6 +166,12 @@ def _remarks(status: Status, site: Site) -> list[str]:
         for row in status.results
         for name, key in (("dv", "dv_scatter_pct"), ("d(1000/Q)", "d_loss_scatter"))
         if row[key]
+    ]
+    remarks += [
+        f"Layer {row['layer']}: the seasons allow {name} from {season}, and limits count from there."
+        for row in status.results
+        for name, quantity in (("dv", wording.VELOCITY), ("d(1000/Q)", wording.ATTENUATION))
+        if (season := wording.season(row, quantity))
     ]
     if status.latest and status.run:
         remarks += _quality(status.run)

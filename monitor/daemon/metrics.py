@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from monitor.errors import GhostmonError
 from monitor.site import load_site
+from monitor.site.alerts import SEVERITIES
 from monitor.store.database import open_store
 from monitor.store.status import Status, read_status
 
@@ -29,7 +30,7 @@ def _samples(status: Status) -> Iterator[tuple[str, tuple[str, ...], float | Non
     yield "healthy", (), not status.faults
     for state, count in status.counts.items():
         yield "surveys", (state,), count
-    for severity in ("warning", "critical"):
+    for severity in SEVERITIES:
         for state in ("open", "acknowledged"):
             count = sum((alert.severity, alert.state) == (severity, state) for alert in status.alerts)
             yield "alerts", (severity, state), count

@@ -47,4 +47,8 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
     Raises `InputError` if the survey is of no use.
     """
     findings = _chain(site).analyse(survey, site, baseline)
+    if any(layer.porosity for layer in site.layers):
+        from monitor.kinds.shared.saturation import with_saturations
+
+        findings = with_saturations(findings, site)
     return replace(findings, notes=(*survey.notes, *findings.notes))

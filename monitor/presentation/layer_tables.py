@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from monitor.estimates import Findings
 from monitor.presentation import wording
 from monitor.presentation.markup import Cell, Table, link
-from monitor.presentation.status import beyond_limit, detection_limit, worst
+from monitor.presentation.status import beyond_limit, breaches, detection_limit, worst
 from monitor.presentation.wording import MISSING, QUANTITIES, Quantity, known, layer_label, measured, number
 from monitor.site import Site
 from monitor.store.exports import Record
@@ -29,6 +29,8 @@ def layers(results: Sequence[Record], alerts: Sequence[AlertRow], site: Site, *,
         "Finding",
         *(q.change_label for q in QUANTITIES),
     ]
+    porous = any(wording.saturation_in_full(row) for row in results)
+    headings += ["Saturation"] * porous
     rows = []
     for row in results:
         evidence = link("evidence", survey=row["survey"], layer=row["layer"])
@@ -36,8 +38,9 @@ def layers(results: Sequence[Record], alerts: Sequence[AlertRow], site: Site, *,
         cells = [
             Cell(layer_label(row["layer"], row["layer_name"]), link=link("time_lapse", layer=row["layer"])),
             Cell(f"{top} to {bottom}" if known(row["bottom_m"]) else f"from {top}"),
-            _finding(row, [a for a in alerts if a.layer == row["layer"]], baseline),
+            _finding(row, [a for a in alerts if a.layer == row["layer"]], site, baseline),
             *(_change(row, quantity, evidence) for quantity in QUANTITIES),
+            *[_saturation(row, evidence)] * porous,
         ]
         for quantity in QUANTITIES:
             text = measured(row[quantity.absolute], row[quantity.absolute_sd])
@@ -46,12 +49,20 @@ def layers(results: Sequence[Record], alerts: Sequence[AlertRow], site: Site, *,
     return Table([*headings, "Velocity (m/s)", "Q", "Method"], rows)
 
 
-def _finding(row: Record, alerts: Sequence[AlertRow], baseline: bool) -> Cell:
+def _finding(row: Record, alerts: Sequence[AlertRow], site: Site, baseline: bool) -> Cell:
     stale = "stale" if row["stale"] else None
     if changes := [alert for alert in alerts if alert.quantity != "data"]:
         first = min(changes, key=lambda alert: alert.opened_at)
         since = f"since {first.opened_at:%Y-%m-%d}{', stale' if stale else ''}"
-        return Cell("Changed", since, link("alerts", alert=first.id), worst(changes))
+        level = worst(changes)
+        text = (
+            "Containment alarm"
+            if breaches(changes, site)
+            else "As expected"
+            if level == "notice"
+            else "Changed"
+        )
+        return Cell(text, since, link("alerts", alert=first.id), level)
     if baseline:
         return Cell("Baseline", stale)
     if any(beyond_limit(row, quantity) for quantity in QUANTITIES):
@@ -72,9 +83,19 @@ def _change(row: Record, quantity: Quantity, evidence: str) -> Cell:
     limit = detection_limit(row, quantity)
     text = measured(row[quantity.change], row[quantity.change_sd], signed=True)
     why = ", allowing for scatter" if known(row[quantity.scatter]) else ""
+    if season := wording.season(row, quantity):
+        why = f" beyond the seasons' {season}{why}"
     return Cell(
         text, f"detection limit {number(limit, 2)}{why}" if known(limit) else "no error bar", evidence
     )
+
+
+def _saturation(row: Record, evidence: str) -> Cell:
+    if not known(row["saturation"]):
+        return Cell("not measured" if row["saturation_note"] else MISSING, row["saturation_note"])
+    best, ends = wording.saturation(row)
+    detail = f"95% range {ends}. {row['saturation_method']}. {row['saturation_note'] or ''}"
+    return Cell(best, detail.strip(), evidence)
 
 
 def _scaled(value: float | None, scale: float) -> float | None:
@@ -94,6 +115,12 @@ def methods(findings: Findings, layer: int | None = None) -> Table:
         "Q": [measured(e.q, e.q_sd) for e in chosen],
         f"Ghost time ({unit})": [
             measured(_scaled(e.ghost_time_s, scale), _scaled(e.ghost_time_sd_s, scale)) for e in chosen
+        ],
+        "Shear velocity (m/s)": [measured(e.shear_m_s, e.shear_sd_m_s) for e in chosen],
+        "Shear change (%)": [measured(e.d_shear_pct, e.d_shear_sd_pct, signed=True) for e in chosen],
+        "Density change (%)": [measured(e.d_density_pct, e.d_density_sd_pct, signed=True) for e in chosen],
+        "Saturation": [
+            "{} ({})".format(*wording.saturation(vars(e))) if known(e.saturation) else MISSING for e in chosen
         ],
         "Effective Q above": [measured(e.q_overburden, e.q_overburden_sd) for e in chosen],
         "Reflection coefficient": [

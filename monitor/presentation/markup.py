@@ -11,10 +11,17 @@ from urllib.parse import urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-Level = Literal["ok", "waiting", "unsure", "warning", "critical"]
+Level = Literal["ok", "waiting", "unsure", "notice", "warning", "critical"]
 
 # Each level has a shape as well as a colour.
-SIGNS: dict[Level, str] = {"ok": "✓", "waiting": "…", "unsure": "?", "warning": "▲", "critical": "◆"}
+SIGNS: dict[Level, str] = {
+    "ok": "✓",
+    "waiting": "…",
+    "unsure": "?",
+    "notice": "●",
+    "warning": "▲",
+    "critical": "◆",
+}
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from monitor import __version__
+from monitor.alerts.roles import duties
 from monitor.estimates import Layer
 from monitor.presentation import alert_tables, layer_tables, status, survey_tables
 from monitor.presentation.figures import (
@@ -25,7 +26,16 @@ from monitor.presentation.figures import (
 )
 from monitor.presentation.injection import load_injection
 from monitor.presentation.markup import Banner, Cell, Table, render
-from monitor.presentation.wording import QUANTITIES, count, layer_label, listed, number, period_name, when
+from monitor.presentation.wording import (
+    QUANTITIES,
+    count,
+    layer_label,
+    listed,
+    number,
+    period_name,
+    saturation_in_full,
+    when,
+)
 from monitor.site import Site
 from monitor.store import alerts, exports, runs, surveys, views
 from monitor.store.database import Store, Transaction
@@ -35,6 +45,13 @@ from monitor.text import TextError
 
 Block = tuple[str, Any]
 """The name of a macro in the templates, and what it shows."""
+
+_DUTIES = {
+    "store": "A store: slowing and more attenuation are expected",
+    "working store": "A store in use: change either way is expected",
+    "containment": "Above a store: any slowing is critical",
+    "near-surface": "Near the surface: counted from what the seasons explain",
+}
 
 
 @dataclass(frozen=True)
@@ -121,7 +138,12 @@ def summarise(
         )
     lines = [*doubts, *status.unmeasured(results), *status.coarse(results, site)]
     if changes:
-        return Banner(status.worst(changes), status.changed_layers(changes), lines)
+        amounts = [
+            Cell(f"{layer_label(row['layer'], row['layer_name'])}, in the last survey: {text}")
+            for row in results
+            if (text := saturation_in_full(row))
+        ]
+        return Banner(*status.verdict(changes, site, in_doubt=bool(doubts)), [*amounts, *lines])
     measured = monitors.dropna(subset=["dv_pct", "d_loss"], how="all").survey.nunique()
     if not measured:
         advice = Cell("", advice="If surveys were expected, check the dates and the list of surveys below.")
@@ -185,11 +207,13 @@ def _surveys(received: pd.DataFrame) -> list[Block]:
 
 
 def _thresholds(site: Site, results: Sequence[exports.Record]) -> Table:
-    rows = []
+    rows: list[list[Cell | str]] = []
+    roles = duties(site.layers)
     for row in results:
         limits = site.alerts.for_layer(row["layer"], row["layer_name"])
         values = (limits.velocity_pct, limits.loss, limits.sigmas)
-        rows.append([layer_label(row["layer"], row["layer_name"]), *map(number, values)])
+        name = Cell(layer_label(row["layer"], row["layer_name"]), _DUTIES.get(roles.get(row["layer"], "")))
+        rows.append([name, *map(number, values)])
     return Table(["Layer", *(q.change_label for q in QUANTITIES), "Standard deviations"], rows)
 
 

@@ -8,10 +8,12 @@ from pathlib import Path
 from monitor.alerts.blindness import COARSE_FACTOR
 from monitor.alerts.cadence import Cadence, cadence
 from monitor.alerts.readings import stands_out
+from monitor.alerts.roles import duties
 from monitor.presentation import wording
 from monitor.presentation.markup import Banner, Cell, Level, link
 from monitor.presentation.wording import QUANTITIES, count, known, layer_label, listed, number, sentence, when
 from monitor.site import Site
+from monitor.site.alerts import SEVERITIES
 from monitor.store import surveys, views
 from monitor.store.database import Transaction
 from monitor.store.exports import Record
@@ -46,9 +48,8 @@ def assess(standing: Standing, site: Site, folder: Path) -> Banner:
     changes = [alert for alert in status.alerts if alert.quantity != "data"]
     gaps = [*unmeasured(status.results), *coarse(status.results, site)]
     if changes:
-        return Banner(
-            worst(changes), changed_layers(changes), [*_sizes(changes, status, site), *doubts, *gaps]
-        )
+        level, headline = verdict(changes, site, in_doubt=bool(doubts))
+        return Banner(level, headline, [*_sizes(changes, status, site), *doubts, *gaps])
     if status.latest is None:
         return _waiting(status, doubts, folder)
     if status.latest.name in status.baseline:
@@ -68,7 +69,25 @@ def assess(standing: Standing, site: Site, folder: Path) -> Banner:
 
 
 def worst(alerts: Sequence[AlertRow]) -> Level:
-    return "critical" if any(alert.severity == "critical" for alert in alerts) else "warning"
+    return next(level for level in reversed(SEVERITIES) if any(alert.severity == level for alert in alerts))
+
+
+def breaches(alerts: Sequence[AlertRow], site: Site) -> list[AlertRow]:
+    """Those of a slowing in a layer that should contain a store."""
+    containing = {number for number, duty in duties(site.layers).items() if duty == "containment"}
+    return [a for a in alerts if a.layer in containing and a.quantity == "velocity" and (a.peak or 0) < 0]
+
+
+def verdict(changes: Sequence[AlertRow], site: Site, *, in_doubt: bool) -> tuple[Level, str]:
+    """The level and headline for these alerts on changes. What is expected never heads what is not."""
+    if breached := breaches(changes, site):
+        return "critical", f"Containment alarm. {changed_layers(breached, 'above the store slowed')}"
+    if unexpected := [alert for alert in changes if alert.severity != "notice"]:
+        return worst(unexpected), changed_layers(unexpected)
+    expected = changed_layers(changes, "changed as expected")
+    if in_doubt:
+        return "unsure", f"{expected} No other was in alert, but the site needs attention."
+    return "notice", f"{expected} No other was in alert."
 
 
 def _by_layer(alerts: Sequence[AlertRow]) -> list[list[AlertRow]]:
@@ -87,7 +106,7 @@ def changed_layers(alerts: Sequence[AlertRow], verb: str = "changed") -> str:
 
 def _sizes(alerts: Sequence[AlertRow], status: Status, site: Site) -> Iterator[Cell]:
     """How large each change is now, which an alert's message, telling of its peak, does not say."""
-    for group in _by_layer(alerts):
+    for group in sorted(_by_layer(alerts), key=lambda group: worst(group) == "notice"):
         row = next((row for row in status.results if row["layer"] == group[0].layer), None)
         if row is None:
             continue
@@ -106,7 +125,12 @@ def _sizes(alerts: Sequence[AlertRow], status: Status, site: Site) -> Iterator[C
             target = link("profile", survey=row["survey"])
         seen = all(alert.state == "acknowledged" for alert in group)
         name, now = layer_label(row["layer"], row["layer_name"]), listed([*sizes.values()])
-        yield Cell(f"{name}: {now} in the latest survey.", "Acknowledged." if seen else None, target)
+        details = (
+            "That is expected in a store." * (worst(group) == "notice"),
+            wording.saturation_in_full(row),
+            "Acknowledged." * seen,
+        )
+        yield Cell(f"{name}: {now} in the latest survey.", " ".join(filter(None, details)) or None, target)
 
 
 def unmeasured(results: Sequence[Record]) -> list[Cell]:
@@ -131,6 +155,7 @@ def coarse(results: Sequence[Record], site: Site) -> list[Cell]:
         if known(limit := row["dv_detectable_pct"])
         and limit > COARSE_FACTOR * site.alerts.for_layer(row["layer"], row["layer_name"]).velocity_pct
         and not beyond_limit(row, wording.VELOCITY)
+        and row["role"] != "near-surface"
     ]
     return [Cell(f"Velocity changes are detected only from {listed(parts)}.")] if parts else []
 
@@ -208,7 +233,8 @@ def detection_limit(row: Record, quantity: wording.Quantity) -> float | None:
 
 def beyond_limit(row: Record, quantity: wording.Quantity) -> bool:
     value, limit = row[quantity.change], detection_limit(row, quantity)
-    return known(value) and known(limit) and abs(value) >= limit
+    low, high = (row[name] or 0.0 for name in quantity.season)
+    return known(value) and known(limit) and max(low - value, value - high) >= limit
 
 
 def vital_signs(standing: Standing) -> dict[str, Cell]:

@@ -2,14 +2,16 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import TypeGuard
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from monitor.site import Site
 from monitor.site.alerts import Change
-from monitor.store.views import Period
+
+if TYPE_CHECKING:  # It brings pandas, which the terminal's status does without.
+    from monitor.store.views import Period
 
 MISSING = "–"
 
@@ -26,6 +28,8 @@ class Quantity:
     change_sd: str
     scatter: str
     """The wider error bar that the alert rules used, if any."""
+    season: tuple[str, str]
+    """The lowest and highest change that they put down to the seasons, if any."""
     change_unit: str
     absolute: str
     absolute_sd: str
@@ -44,6 +48,7 @@ VELOCITY = Quantity(
     "dv_pct",
     "dv_sd_pct",
     "dv_scatter_pct",
+    ("dv_season_low_pct", "dv_season_high_pct"),
     "%",
     "velocity_m_s",
     "velocity_sd_m_s",
@@ -51,7 +56,17 @@ VELOCITY = Quantity(
     -1,
 )
 ATTENUATION = Quantity(
-    "q", "attenuation", "d_loss", "d_loss_sd", "d_loss_scatter", "1000/Q", "q", "q_sd", "Q (dimensionless)", 1
+    "q",
+    "attenuation",
+    "d_loss",
+    "d_loss_sd",
+    "d_loss_scatter",
+    ("d_loss_season_low", "d_loss_season_high"),
+    "1000/Q",
+    "q",
+    "q_sd",
+    "Q (dimensionless)",
+    1,
 )
 QUANTITIES = (VELOCITY, ATTENUATION)
 SUBJECTS = {"velocity": "velocity", "q": "attenuation", "data": "data"}
@@ -94,6 +109,35 @@ def change(quantity: Quantity, value: float, sd: float | None) -> str:
     """
     unit = "%" if quantity is VELOCITY else f" in {quantity.change_unit}"
     return f"{quantity.noun} {'down' if value < 0 else 'up'} {measured(abs(value), sd)}{unit}"
+
+
+def saturation(row: Mapping[Any, Any]) -> tuple[str, str]:
+    """A result's saturation, and its range, which is rounded outwards.
+
+    >>> saturation({"saturation": 0.154, "saturation_low": 0.0062, "saturation_high": 0.171})
+    ('15%', '0.6 to 18%')
+    """
+
+    def percent(share: float, rounded: Callable[[float], int]) -> str:
+        return f"{rounded(1000 * share) / 10:g}" if share < 0.1 else f"{rounded(100 * share)}"
+
+    low, high = percent(row["saturation_low"], math.floor), percent(row["saturation_high"], math.ceil)
+    return f"{percent(row['saturation'], round)}%", f"{low} to {high}%"
+
+
+def saturation_in_full(row: Mapping[Any, Any]) -> str:
+    """With its method and any note. It is empty for a layer without rock properties."""
+    note: str = row["saturation_note"] or ""
+    if not known(row["saturation"]):
+        return note
+    best, ends = saturation(row)
+    return f"Saturation {best}, in a 95% range of {ends} ({row['saturation_method']}). {note}".strip()
+
+
+def season(row: Mapping[Any, Any], quantity: Quantity) -> str | None:
+    """The changes that a result's seasons allow, if its layer has any."""
+    low, high = (row[name] for name in quantity.season)
+    return f"{number(round(low, 2), 2)} to {number(round(high, 2), 2)}" if known(low) else None
 
 
 def length_unit(deepest_m: float) -> tuple[str, float]:
@@ -164,7 +208,7 @@ def sentence(text: str) -> str:
     return text if text.endswith((".", "?", "!")) else f"{text}."
 
 
-def period_name(period: Period) -> str:
+def period_name(period: "Period") -> str:
     if period.first and period.last:
         return f"{period.first} to {period.last}"
     return (

@@ -1,14 +1,21 @@
 """`[alerts]`: when a change alerts, and who is told."""
 
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from monitor.site.daemon import VARIABLE_NAME
 from monitor.site.section import Section
 
-Severity = Literal["warning", "critical"]
+Severity = Literal["notice", "warning", "critical"]
+"""A notice is of a change that the layer's role expects."""
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 Change = Literal["velocity", "q"]
+
+
+def outranks(severity: str, other: str) -> bool:
+    ranks: tuple[str, ...] = SEVERITIES
+    return ranks.index(severity) > ranks.index(other)
 
 
 class Thresholds(Section):
@@ -23,6 +30,13 @@ class Thresholds(Section):
     """Whether to alert on a small change that persists over several surveys."""
     blind: bool = True
     """Whether to alert when a change could not be seen."""
+    season_pct: NonNegativeFloat = 5.0
+    """What the seasons may do to a near-surface layer's velocity, at a time of year not yet learnt."""
+    season_loss: NonNegativeFloat = 10.0
+    """Likewise, in 1000/Q."""
+
+    def season(self, quantity: Change) -> float:
+        return self.season_pct if quantity == "velocity" else self.season_loss
 
     def threshold(self, quantity: Change) -> float:
         return self.velocity_pct if quantity == "velocity" else self.loss
@@ -52,7 +66,7 @@ class Channel(Section):
     min_severity: Severity = "warning"
 
     def wants(self, severity: str) -> bool:
-        return self.min_severity in ("warning", severity)
+        return not outranks(self.min_severity, severity)
 
 
 class Alerts(Thresholds):

@@ -24,12 +24,23 @@ _TEMPLATE = """\
 # Without layers, they are found from the vertical well. List them from the surface down,
 # or name a table of tops beside the site's name above: layers = "tops.csv"
 # [[layers]]
-# name = "Overburden"
+# name = "Near surface"
 # top_m = 0
+# role = "near-surface"           # it alerts only on what departs from its seasons
+#
+# [[layers]]
+# name = "Overburden"
+# top_m = 60
 #
 # [[layers]]
 # name = "Reservoir"
 # top_m = 800
+# role = "store"                  # slowing here is a notice, and in the layers above it critical
+# porosity = 0.25                 # with the next two, this gives saturations (docs/saturation.md)
+# pressure_mpa = 9
+# temperature_c = 38
+# salinity_ppm = 35000
+# brie_exponent = 3               # without a mixing law, the range is all that the laws allow
 
 # Only for files whose headers are silent or wrong. `ghostmon inspect FILE` shows what is read.
 [input]
@@ -70,6 +81,7 @@ _TEMPLATE = """\
 # [[alerts.channels]]
 # name = "control room"
 # url_env = "GHOSTMON_ALERT_URL"  # the environment variable that holds an Apprise URL
+# min_severity = "notice"         # to hear of expected changes too; "warning" by default, or "critical"
 
 [daemon]
 # polling = true                  # for an inbox on a network mount

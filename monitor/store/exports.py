@@ -11,6 +11,7 @@ from sqlalchemy import ColumnElement, Select, and_, case, or_, select
 from monitor.site import Site
 from monitor.store import alerts, profiles
 from monitor.store.database import Transaction, digest
+from monitor.store.history import ALLOWANCES
 from monitor.store.tables import (
     AlertEventRow,
     AlertRow,
@@ -33,6 +34,11 @@ _RESULTS = """
     q_overburden reflection_coefficient dv_pct dv_sd_pct d_loss d_loss_sd
     dv_detectable_pct d_loss_detectable reason stale dv_scatter_pct d_loss_scatter
 """
+_OF_ROLES_AND_ROCK = """
+    role dv_season_low_pct dv_season_high_pct d_loss_season_low d_loss_season_high
+    saturation saturation_low saturation_high saturation_method saturation_note
+"""
+_ELASTIC = "frequency_hz shear_m_s shear_sd_m_s d_shear_pct d_shear_sd_pct d_density_pct d_density_sd_pct"
 _MORE_OF_EACH_METHOD = """
     reported ghost_time_sd_s q_overburden_sd reflection_coefficient_sd dv_shared_sd_pct d_loss_shared_sd
 """
@@ -43,8 +49,8 @@ FIELDS: dict[str, tuple[str, ...]] = {
             survey acquired_at state reason time_source baseline nrms_pct traces_used traces_rejected
             misfit_pct notes
         """,
-        "results": _RESULTS,
-        "estimates": _RESULTS + _MORE_OF_EACH_METHOD,
+        "results": _RESULTS + _OF_ROLES_AND_ROCK,
+        "estimates": _RESULTS + _MORE_OF_EACH_METHOD + _OF_ROLES_AND_ROCK + _ELASTIC,
         "profile": "survey acquired_at well top_m bottom_m dv_pct dv_sd_pct d_loss d_loss_sd",
         "alerts": """
             id survey layer quantity severity state message layer_name code opened_at raised_at last_survey
@@ -162,7 +168,7 @@ def estimates(
         select(SurveyRow.name.label("survey"), RunRow.acquired_at, *EstimateRow.__table__.columns)
         .add_columns(LayerRow.name.label("layer_name"), LayerRow.top_m, LayerRow.bottom_m)
         .add_columns(case((is_stale(tx, site), True), else_=False).label("stale"))
-        .add_columns(ScatterRow.dv_scatter_pct, ScatterRow.d_loss_scatter)
+        .add_columns(*(getattr(ScatterRow, name) for name in ALLOWANCES))
         .select_from(SurveyRow)
         .join(RunRow, RunRow.id == SurveyRow.run_id)
         .join(EstimateRow, EstimateRow.run_id == RunRow.id)
@@ -175,7 +181,9 @@ def estimates(
         query = query.where(EstimateRow.reported)
     if survey_id is not None:
         query = query.where(SurveyRow.id == survey_id)
+    roles = {number: layer.role for number, layer in enumerate(site.layers, 1)}
     for row in _stream(tx, query):
+        row["role"] = roles.get(row["layer"])
         thresholds = site.alerts.for_layer(row["layer"], row["layer_name"])
         row["dv_detectable_pct"] = thresholds.detectable(
             "velocity", row["dv_scatter_pct"] or row["dv_sd_pct"]

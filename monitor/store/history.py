@@ -14,6 +14,11 @@ from monitor.store.tables import DoubtRow, EstimateRow, InputRow, RunRow, Scatte
 
 CLOCK_SLACK = timedelta(days=1)
 """More than any mistake of time zone."""
+ALLOWANCES = (
+    *("dv_scatter_pct", "d_loss_scatter"),
+    *("dv_season_low_pct", "dv_season_high_pct", "d_loss_season_low", "d_loss_season_high"),
+)
+"""The values of a `ScatterRow`."""
 
 
 class Standing(NamedTuple):
@@ -99,17 +104,19 @@ def forget_scatter(tx: Transaction) -> None:
     tx.session.connection().execute(delete(ScatterRow).where(ScatterRow.run_id.in_(_current_runs(tx))))
 
 
-def save_scatter(tx: Transaction, widened: Mapping[int, Mapping[tuple[int, str], float]]) -> None:
-    """For each run, the error bars that the rules used in place of its own, by layer and quantity."""
-    rows = [
-        {
-            "run_id": run_id,
-            "layer": layer,
-            "dv_scatter_pct": bars.get((layer, "velocity")),
-            "d_loss_scatter": bars.get((layer, "q")),
-        }
-        for run_id, bars in widened.items()
-        for layer in {layer for layer, _ in bars}
-    ]
+def save_scatter(
+    tx: Transaction,
+    widened: Mapping[int, Mapping[tuple[int, str], float]],
+    seasons: Mapping[int, Mapping[tuple[int, str], tuple[float, float]]],
+) -> None:
+    """For each run, by layer and quantity: the error bars that the rules used in place of its own, and the
+    lowest and highest change that they put down to the seasons."""
+    rows = []
+    for run_id, bars in widened.items():
+        for layer in {layer for layer, _ in (*bars, *seasons[run_id])}:
+            keys = [(layer, "velocity"), (layer, "q")]
+            bands = [end for key in keys for end in seasons[run_id].get(key, (None, None))]
+            values = dict(zip(ALLOWANCES, [*map(bars.get, keys), *bands], strict=True))
+            rows.append({"run_id": run_id, "layer": layer} | values)
     if rows:
         tx.session.connection().execute(insert(ScatterRow), rows)

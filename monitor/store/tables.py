@@ -269,6 +269,18 @@ class EstimateRow(Base):
     d_loss_sd: Mapped[float | None]
     d_loss_shared_sd: Mapped[float | None]
     reason: Mapped[str | None]
+    frequency_hz: Mapped[float | None]
+    shear_m_s: Mapped[float | None]
+    shear_sd_m_s: Mapped[float | None]
+    d_shear_pct: Mapped[float | None]
+    d_shear_sd_pct: Mapped[float | None]
+    d_density_pct: Mapped[float | None]
+    d_density_sd_pct: Mapped[float | None]
+    saturation: Mapped[float | None]
+    saturation_low: Mapped[float | None]
+    saturation_high: Mapped[float | None]
+    saturation_method: Mapped[str | None]
+    saturation_note: Mapped[str | None]
 
 
 class ProfileRow(Base):
@@ -318,7 +330,10 @@ class VibratorRow(Base):
 
 
 class ScatterRow(Base):
-    """Error bars that the alert rules widened to the scatter of earlier surveys. A replay rewrites them."""
+    """What the alert rules allowed for, having seen earlier surveys. A replay rewrites it.
+
+    That is the error bars that they widened to the scatter, and the changes that the seasons explain.
+    """
 
     __tablename__ = "scatter"
 
@@ -326,6 +341,10 @@ class ScatterRow(Base):
     layer: Mapped[int] = mapped_column(primary_key=True)
     dv_scatter_pct: Mapped[float | None]
     d_loss_scatter: Mapped[float | None]
+    dv_season_low_pct: Mapped[float | None]
+    dv_season_high_pct: Mapped[float | None]
+    d_loss_season_low: Mapped[float | None]
+    d_loss_season_high: Mapped[float | None]
 
 
 class PickRow(Base):
@@ -414,7 +433,7 @@ class AlertRow(Base):
     bottom_m: Mapped[float | None]
     """The layer's, by which it is known again when a new baseline numbers the layers anew."""
     severity: Mapped[str]
-    """warning or critical."""
+    """notice, warning or critical."""
     state: Mapped[str]
     """open, acknowledged or resolved."""
     withdrawn: Mapped[bool] = mapped_column(default=False)

@@ -13,6 +13,7 @@ from monitor.site import Site
 from monitor.store import baselines, heartbeats, profiles
 from monitor.store.database import Transaction
 from monitor.store.exports import WIDENS_ESTIMATE, is_stale
+from monitor.store.history import ALLOWANCES
 from monitor.store.tables import (
     AlertEventRow,
     AlertRow,
@@ -27,7 +28,10 @@ from monitor.store.tables import (
     VibratorRow,
 )
 
-_MEASURES = ("velocity_m_s", "velocity_sd_m_s", "q", "q_sd", "dv_pct", "dv_sd_pct", "d_loss", "d_loss_sd")
+_MEASURES = (
+    *("velocity_m_s", "velocity_sd_m_s", "q", "q_sd", "dv_pct", "dv_sd_pct", "d_loss", "d_loss_sd"),
+    *("saturation", "saturation_low", "saturation_high"),
+)
 
 
 @dataclass(frozen=True)
@@ -139,15 +143,16 @@ def history(tx: Transaction, site: Site, period: Period = ALL_TIME, layer: int |
     estimates = (
         select(EstimateRow.run_id, EstimateRow.layer, EstimateRow.method, EstimateRow.reported)
         .add_columns(EstimateRow.reason, *(getattr(EstimateRow, name) for name in _MEASURES))
+        .add_columns(EstimateRow.saturation_method, EstimateRow.saturation_note)
         .add_columns(LayerRow.name.label("layer_name"), LayerRow.top_m, LayerRow.bottom_m)
-        .add_columns(ScatterRow.dv_scatter_pct, ScatterRow.d_loss_scatter)
+        .add_columns(*(getattr(ScatterRow, name) for name in ALLOWANCES))
         .select_from(EstimateRow)
         .join(LayerRow, and_(LayerRow.run_id == EstimateRow.run_id, LayerRow.number == EstimateRow.layer))
         .outerjoin(ScatterRow, WIDENS_ESTIMATE)
         .where(EstimateRow.run_id.in_(standing))
         .where(EstimateRow.reported if layer is None else EstimateRow.layer == layer)
     )
-    numbers = dict.fromkeys((*_MEASURES, "top_m", "bottom_m", "dv_scatter_pct", "d_loss_scatter"), "float")
+    numbers = dict.fromkeys((*_MEASURES, "top_m", "bottom_m", *ALLOWANCES), "float")
     return frame.merge(_frame(tx, estimates, run_id="int64", layer="int64", reported="bool", **numbers))
 
 

@@ -1,4 +1,5 @@
 import json
+import math
 import signal
 import socket
 import subprocess
@@ -35,6 +36,19 @@ def test_the_demo_finds_the_injection_and_the_leak_and_nothing_else(demo):
     assert opened[5, "velocity"] == "vsp-08"
     assert "vsp-19" <= opened[3, "velocity"] <= "vsp-21"
     assert "Aquifer" in printed
+    severities = {(alert["layer"], alert["severity"]) for alert in exported(folder, "alerts")}
+    assert severities == {(5, "notice"), (3, "critical")}
+
+
+def test_the_demo_measures_what_the_gas_does_to_density_and_shear_and_its_saturation(demo):
+    rows = [row for row in exported(demo[0], "estimates") if row["layer"] == 5 and row["reported"]]
+    for number, row in enumerate(rows, 1):
+        lighter_pct = 0.55 * (1 - math.exp(-max(number - 7, 0) / 5))
+        assert abs(row["d_density_pct"] + lighter_pct) < 4 * row["d_density_sd_pct"] < 5
+        assert abs(row["d_shear_pct"] - lighter_pct / 2) < 4 * row["d_shear_sd_pct"] < 5
+        assert abs(row["shear_m_s"] - 2250 / 2.3) < 4 * row["shear_sd_m_s"] < 150
+    assert [row["saturation_low"] for row in rows[:7]] == [0] * 7
+    assert 0.05 < rows[-1]["saturation_low"] < rows[-1]["saturation_high"] < 0.15
 
 
 def test_surveys_keep_arriving_while_it_serves_and_a_signal_stops_it(demo):

@@ -107,7 +107,7 @@ def test_every_setting_in_the_template_works(tmp_path):
     switched_on = re.sub(r"(?m)^# (?=\[|\w+ = )(?!.*(\.csv|\.las))", "", text)
     (tmp_path / "site.toml").write_text(switched_on, encoding="utf-8")
     site = load_site(tmp_path)
-    assert (len(site.layers), site.input.header_bytes["receiver_depth"].byte) == (2, 181)
+    assert (len(site.layers), site.input.header_bytes["receiver_depth"].byte) == (3, 181)
 
 
 def test_init_from_a_survey_pins_what_first_breaks_showed(tmp_path):

@@ -55,8 +55,9 @@ def check_plot(plot):
 
 
 def test_every_field_of_the_findings_is_kept(store):
-    numbers = [field.name for field in fields(Estimate) if field.default is None and field.name != "reason"]
+    numbers = [field.name for field in fields(Estimate) if field.type == float | None]
     values = {name: np.float64(index) / 3 for index, name in enumerate(numbers, 1)}
+    values |= {"saturation_method": "Gassmann", "saturation_note": "It may be pressure."}
     found = Findings(
         layers=(Layer(1, "Cap", 0.0, 12.5), Layer(np.int64(2), "Förmation", np.float32(12.5), None)),
         estimates=(Estimate(2, "match", np.True_, **values), Estimate(1, "none", reason="no ghost")),

@@ -25,7 +25,7 @@ _ROCK = (
         density_kg_m3=[1900, 2200, 2050, 2400, 2100, 2500],
         q=[35, 80, 65, 110, 70, 130],
         peak_hz=_PEAK_HZ,
-        p_over_s=[2.4, 2.1, 1.9, 1.95, 1.8, 1.75],
+        p_over_s=[2.4, 2.1, 1.9, 1.95, 2.3, 1.75],
     )
     .bedded(bed_m=12, scatter=0.015, to_m=1050, rng=np.random.default_rng(0))
     .weathered(depth_m=15, surface_share=0.55)
@@ -43,14 +43,14 @@ _STORY = (
     f"Injection starts at survey {_INJECTION_STARTS}, and slows the "
     f"reservoir by up to 6%. From survey {_LEAK_STARTS}, gas leaks into the aquifer above the seal."
 )
-_SITE_TOML = (
-    'name = "demo-co2-store"\n\n[dashboard]\ninjection = "injection.csv"\n'
-    + "".join(
-        f'\n[[layers]]\nname = "{name}"\ntop_m = {top:g}\n'
-        for name, top in zip(_NAMES, _ROCK.top_m, strict=True)
-    )
-    + "\n# The seasons change the near surface, so it alerts only on more than they do.\n"
-    '[[alerts.layers]]\nlayer = "Near surface"\nvelocity_pct = 2.5\nloss = 8\n'
+_KNOWN = {
+    "Near surface": 'role = "near-surface"\n',
+    "Reservoir": 'role = "store"\nporosity = 0.33\npressure_mpa = 9\ntemperature_c = 34\n'
+    "salinity_ppm = 35000\nbrie_exponent = 3\n",
+}
+_SITE_TOML = 'name = "demo-co2-store"\n\n[dashboard]\ninjection = "injection.csv"\n' + "".join(
+    f'\n[[layers]]\nname = "{name}"\ntop_m = {top:g}\n{_KNOWN.get(name, "")}'
+    for name, top in zip(_NAMES, _ROCK.top_m, strict=True)
 )
 
 
@@ -65,7 +65,7 @@ def _rock_at(number: int) -> Rock:
     leak = max(number - _LEAK_STARTS + 1, 0)
     return (
         _ROCK.in_season(dv_pct=-3 * season, loss_pct=10 * season)
-        .changed(_RESERVOIR, dv_pct=-6 * gas, d_loss=9 * gas, density_pct=-2.5 * gas)
+        .changed(_RESERVOIR, dv_pct=-6 * gas, d_loss=9 * gas, density_pct=-0.55 * gas)
         .changed(_AQUIFER, dv_pct=-0.11 * leak, d_loss=0.2 * leak)
     )
 

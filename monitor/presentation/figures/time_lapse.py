@@ -9,7 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from monitor.gather import Floats
-from monitor.presentation.figures import style
+from monitor.presentation.figures import saturation, style
 from monitor.presentation.figures.canvas import (
     DATE_LABEL,
     LEFT,
@@ -81,16 +81,18 @@ def time_lapse(
     absolute: bool = False,
     injection: pd.DataFrame | None = None,
 ) -> go.Figure:
-    """A row for each layer. `history` is not empty. If it holds other methods too, they are overlaid."""
+    """Rows by layer. `history` is not empty. If it holds other methods too, they are overlaid."""
     layers = [rows for _, rows in history.groupby("layer")]
     extras = [] if injection is None else list(injection.columns[:_MAX_INJECTION_ROWS])
-    heights_px = [80] * len(extras) + [330 if len(layers) == 1 else 165] * len(layers)
+    heights_px = [80] * len(extras)
+    for rows in layers:
+        heights_px += [330 if len(layers) == 1 else 165, *[165] * saturation.is_wanted(rows)]
     tops_px = np.cumsum([0] + [height + _ROW_GAP_PX for height in heights_px])
     canvas = Canvas(int(tops_px[-1]) - _ROW_GAP_PX, top_px=66)
     dates = date_axis(history["at"])
 
     def panel(row: int, column: int, y: dict[str, Any]) -> Panel:
-        x = dates | ({"matches": "x"} if row or column else {})
+        x = dates | ({"matches": "x"} if row or column else {}) | {"visible": y.get("visible", True)}
         x |= {"title": DATE_LABEL} if row == len(heights_px) - 1 else {}
         return canvas.panel(x, y, (LEFT, RIGHT)[column], (tops_px[row], tops_px[row] + heights_px[row]))
 
@@ -98,7 +100,8 @@ def time_lapse(
         for row, heading in enumerate(extras):
             for column in (0, 1):
                 _injection(panel(row, column, {"nticks": 4}), injection[heading], dates["range"])
-    for row, rows in enumerate(layers, len(extras)):
+    row = len(extras)
+    for rows in layers:
         number, name = int(rows.layer.iloc[-1]), rows.layer_name.iloc[-1]
         thresholds = site.alerts.for_layer(number, name)
         for column, quantity in enumerate(QUANTITIES):
@@ -109,12 +112,23 @@ def time_lapse(
             _layer(place, rows, scale, thresholds)
             ours = [a for a in alerts if (a.layer, a.quantity) == (number, quantity.key) and not a.withdrawn]
             _alerts(place, ours[:_MAX_ALERT_SPANS], rows, y.get("range"), dates["range"][1])
+        row += 1
+        if saturation.is_wanted(rows):
+            place = panel(row, 0, saturation.axis(rows))
+            place.title(f"{plain(layer_label(number, name), 50, 1)}: saturation")
+            saturation.draw(place, panel(row, 1, {"visible": False}), rows)
+            row += 1
     return canvas.figure()
 
 
 def _limit(rows: pd.DataFrame, quantity: Quantity, thresholds: Thresholds) -> Any:
     sd = rows[quantity.scatter].fillna(rows[quantity.change_sd])
     return np.maximum(thresholds.threshold(quantity.key), thresholds.sigmas * sd)
+
+
+def _beyond(rows: pd.DataFrame, scale: _Scale, sign: int, size: Any) -> Floats:
+    """Where a change of this size lies, down or up from the baseline or from what the seasons explain."""
+    return scale.level(rows, rows[scale.quantity.season[sign > 0]].fillna(0) + sign * size)
 
 
 def _range(rows: pd.DataFrame, scale: _Scale, thresholds: Thresholds) -> dict[str, Any]:
@@ -126,7 +140,7 @@ def _range(rows: pd.DataFrame, scale: _Scale, thresholds: Thresholds) -> dict[st
     band = BAND_SIGMAS * np.median(reported[scale.sd].dropna()) if reported[scale.sd].count() else 0.0
     ends = [values.min() - band, values.max() + band]
     for sign in (-1, 1):
-        levels = scale.level(reported, sign * _limit(reported, scale.quantity, thresholds))
+        levels = _beyond(reported, scale, sign, _limit(reported, scale.quantity, thresholds))
         if np.isfinite(levels).any():
             ends.append(np.nanmedian(levels))
     low, high = min(ends), max(ends)
@@ -174,8 +188,13 @@ def _layer(panel: Panel, rows: pd.DataFrame, scale: _Scale, thresholds: Threshol
 
 def _limits(panel: Panel, rows: pd.DataFrame, scale: _Scale, thresholds: Thresholds) -> None:
     x = stamps(rows["at"])
+    seasonal = rows[scale.quantity.season[0]].count()
     for name, size, line in (
-        (None, 0.0, {"color": faded(style.GREY, 0.6), "width": 1}),
+        (
+            "Seasons" if seasonal else None,
+            0.0,
+            {"color": style.SKY if seasonal else faded(style.GREY, 0.6), "width": 1},
+        ),
         (
             "Threshold",
             thresholds.threshold(scale.quantity.key),
@@ -183,7 +202,7 @@ def _limits(panel: Panel, rows: pd.DataFrame, scale: _Scale, thresholds: Thresho
         ),
         ("Detection limit", _limit(rows, scale.quantity, thresholds), {"color": style.PURPLE, "dash": "dot"}),
     ):
-        y = np.concatenate([scale.level(rows, size), [np.nan], scale.level(rows, -size)])
+        y = np.concatenate([_beyond(rows, scale, 1, size), [np.nan], _beyond(rows, scale, -1, size)])
         panel.add(name, x=[*x, x[-1], *x], y=y, mode="lines", line={"width": 1.6, "shape": "hvh"} | line)
 
 
@@ -228,18 +247,25 @@ def _estimates(panel: Panel, rows: pd.DataFrame, scale: _Scale, name: str, index
     )
 
 
+def _colour(alert: AlertRow) -> str:
+    return style.SKY if alert.severity == "notice" else style.VERMILION
+
+
 def _alerts(panel: Panel, alerts: Sequence[AlertRow], rows: pd.DataFrame, y_range: Any, end: str) -> None:
     for alert in alerts:
         until = stamp(alert.resolved_at) if alert.resolved_at else end
-        fill = {"fillcolor": faded(style.VERMILION, 0.09), "line": {"width": 0}, "layer": "below"}
+        fill = {"fillcolor": faded(_colour(alert), 0.09), "line": {"width": 0}, "layer": "below"}
         panel.shape(type="rect", x0=stamp(alert.opened_at), x1=until, **fill)
-    if begun := [alert for alert in alerts if alert.opened_at >= rows["at"].iloc[0]]:
+    shown = [alert for alert in alerts if alert.opened_at >= rows["at"].iloc[0]]
+    for name, expected in (("Alert opened", False), ("Notice opened", True)):
+        if not (begun := [alert for alert in shown if (alert.severity == "notice") == expected]):
+            continue
         panel.add(
-            "Alert opened",
+            name,
             x=[stamp(alert.opened_at) for alert in begun],
             y=[y_range[1] - 0.04 * (y_range[1] - y_range[0])] * len(begun),
             mode="markers",
-            marker={"symbol": "triangle-down", "size": 11, "color": style.VERMILION},
+            marker={"symbol": "triangle-down", "size": 11, "color": _colour(begun[0])},
             hovertext=[
                 f"Alert {a.id}, from {when(a.opened_at)} UTC<br>{plain(a.message, 60)}" for a in begun
             ],

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.estimates import Estimate
-from monitor.kinds.borehole.change import classical
+from monitor.kinds.borehole.change import classical, elasticity
 from monitor.kinds.borehole.change.comparison import Comparison
 from monitor.kinds.borehole.change.direct import MIN_RECEIVERS, Direct
 from monitor.kinds.borehole.change.profile import (
@@ -29,7 +29,7 @@ _CLEARLY_BETTER = 0.5
 
 def estimates(comparison: Comparison) -> list[Estimate]:
     """Every method's estimates. Each layer reports the one that holds its change of velocity best."""
-    matched = _matched(comparison)
+    matched = elasticity.added(_matched(comparison), comparison)
     direct = _direct(comparison, comparison.direct) if comparison.direct else []
     better = {
         theirs.layer
