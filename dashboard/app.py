@@ -11,6 +11,7 @@ st.set_page_config(page_title="ghostmon", page_icon="〰️", layout="wide")
 
 PAGES = [
     st.Page("screens/overview.py", title="Overview", default=True),
+    st.Page("screens/map.py", title="Map"),
     st.Page("screens/time_lapse.py", title="Time lapse"),
     st.Page("screens/profile.py", title="Profile"),
     st.Page("screens/evidence.py", title="Survey evidence"),

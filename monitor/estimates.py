@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from monitor.evidence import Plot
 from monitor.gather import Gather
+from monitor.maps import Body, Cells, LayerMap, PairResult
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,10 @@ class Estimate:
     saturation_method: str | None = None
     saturation_note: str | None = None
     """Why a layer with rock properties has no saturation, or what else could explain its change."""
+    well: str | None = None
+    """The one that it is from, where a site has several sources or wells."""
+    speaks_for_well: bool = False
+    """It is that well's best of this layer."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,7 @@ class Interval:
     dv_sd_pct: float
     trials: int
     """How many intervals of the layer were tested to find it."""
+    well: str | None = None
 
 
 @dataclass(frozen=True)
@@ -118,6 +124,8 @@ class Doubt:
     """The same for every doubt of one kind, such as `moved-source`."""
     message: str
     layer: int | None = None
+    place: str | None = None
+    """The source, well or pair that it is about, where a site has several."""
 
 
 @dataclass(frozen=True)
@@ -166,6 +174,16 @@ class Findings:
     misfit_pct: float | None = None
     """The share of a typical trace's rms that neither the analysis nor noise explains."""
     vibrators: tuple[Vibrator, ...] = ()
+    pairs: tuple[PairResult, ...] = ()
+    """Empty for a site of one source and one well."""
+    pair_plots: Mapping[str, tuple[Plot, ...]] = field(default_factory=dict)
+    """By pair: what lies behind its cells."""
+    maps: tuple[LayerMap, ...] = ()
+    cells: Mapping[int, Cells] = field(default_factory=dict)
+    """By layer, for each of `maps`."""
+    bodies: tuple[Body, ...] = ()
+    has_new_pairs: bool = False
+    """It holds a source or well that the baseline lacks, and should join the baseline for those."""
 
 
 @dataclass(frozen=True, eq=False)

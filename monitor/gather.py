@@ -1,6 +1,6 @@
 """Recorded traces with their geometry: what readers give and analyses take."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal, Self
 
@@ -93,3 +93,5 @@ class Survey:
     time_source: TimeSource = "headers"
     notes: tuple[str, ...] = ()
     """What was assumed in reading it."""
+    joins: bool = field(default=False, kw_only=True)
+    """Among a baseline's surveys, it gives only the sources and wells that those before it lack."""

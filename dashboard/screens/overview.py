@@ -3,8 +3,8 @@
 from datetime import UTC, datetime
 
 from monitor.errors import GhostmonError
-from monitor.presentation import alert_tables, frame, layer_tables, status
-from monitor.presentation.figures import section
+from monitor.presentation import alert_tables, frame, layer_tables, plan_view, status
+from monitor.presentation.figures import plan, section
 from monitor.presentation.markup import Cell, Table, link
 from monitor.presentation.widgets import ROWS_ON_A_PAGE, chart, show
 from monitor.store import views
@@ -12,11 +12,14 @@ from monitor.store import views
 here, now = frame.current(), datetime.now(UTC)
 with here.store.reading() as tx:
     standing = status.read_standing(tx, here.site, now)
-    history = views.history(tx, here.site)
+    history, mapped = views.history(tx, here.site), plan_view.read_latest(tx)
 latest, results, alerts = standing.status.latest, standing.status.results, standing.status.alerts
 
 show("banner", status.assess(standing, here.site, here.folder))
 show("facts", status.vital_signs(standing))
+if mapped:
+    chart(plan.plan(mapped, here.site, height_px=440), "overview-plan", "Map of the latest change")
+    show("caption", f"{plan_view.caption(mapped)} Other layers' changes are outlined in dashes.")
 if not history.empty:
     chart(section.section(history, here.site), "section", "Change by depth and date", leads_to_evidence=True)
     show("caption", f"{section.CAPTION} Click a cell for its evidence.")

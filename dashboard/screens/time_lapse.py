@@ -14,12 +14,16 @@ BY_LAYER, METHODS, CROSSPLOT = "By layer", "Methods side by side", "Velocity aga
 
 here = frame.current()
 with here.store.reading() as tx:
-    names = views.layer_names(tx)
+    names, wells = views.layer_names(tx), views.named_wells(tx)
 with st.container(horizontal=True, vertical_alignment="bottom"):
     view = st.segmented_control(
         "View", [BY_LAYER, METHODS, CROSSPLOT], default=BY_LAYER, required=True, key="view"
     )
     layer = widgets.layer_choice(names, allow_all=view != METHODS)
+    well = None
+    if len(wells) > 1 or (wells and view == METHODS):
+        options = {"": "As reported"} if view != METHODS else {}
+        well = widgets.choice("Well", "well", options | {name: name for name in wells}, width=180) or None
     scale = st.segmented_control(
         "Values",
         ["Change", "Absolute"],
@@ -30,12 +34,12 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     )
     period = widgets.period_choice()
 with here.store.reading() as tx:
-    history = views.history(tx, here.site, period, layer)
+    history = views.history(tx, here.site, period, layer, well)
     alerts = views.alerts_during(tx, period)
 if view != METHODS:
     history = history[history.reported]
 
-key = f"{here.folder} {view} {layer} {scale} {period}"
+key = f"{here.folder} {view} {layer} {well} {scale} {period}"
 if history.empty:
     widgets.no_results(period)
 elif view == CROSSPLOT:

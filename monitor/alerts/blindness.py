@@ -66,8 +66,9 @@ class Sight:
         self, seen: Observation, readings: Sequence[Reading], settings: Alerts
     ) -> tuple[list[Doubt], list[Doubt]]:
         """The doubts that open an episode, and those that only keep one open."""
-        # Near the surface, error bars swell with the seasons. There only a lost value is a fault.
-        steady = [reading for reading in readings if not (reading.season and reading.whole)]
+        # Near the surface, error bars swell with the seasons, and under gas with the gas. There only a lost
+        # value is a fault.
+        steady = [r for r in readings if not (r.whole and (r.season or _is_under_gas(r)))]
         watched = [reading for reading in steady if self._usual(reading).limit]
         excess = {reading.key: self._usual(reading).excess(reading) for reading in watched}
         blind = [reading for reading in watched if excess[reading.key] >= BLIND_FACTOR]
@@ -140,6 +141,12 @@ class Sight:
         )
         remedy = "Stack several surveys with `ghostmon baseline`, or raise the thresholds to what can be seen"
         return [Doubt("weak-baseline", f"The baseline cannot detect its thresholds. {remedy}: {layers}")]
+
+
+def _is_under_gas(reading: Reading) -> bool:
+    """In or below a mapped body. People must still hear if that hides a slowing where none may happen."""
+    watched = reading.duty == "containment" and reading.quantity == "velocity"
+    return not watched and any(body.layer <= reading.layer for body in reading.seen.findings.bodies)
 
 
 @lru_cache(maxsize=256)

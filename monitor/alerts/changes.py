@@ -86,10 +86,12 @@ class Track:
         whole, part = reading.whole, reading.interval
         stepped = False
         if whole and abs(whole.value) >= reading.level(whole.sd):
-            self._step(reading, whole.value, whole.sd)
+            self._step(reading, whole.value, whole.sd, reading.where)
             self.size, self.log_odds_gone, stepped = abs(whole.value), 0.0, True
         if part and has_slowed(part, reading.thresholds):
-            where = f" between {part.top_m:.0f} and {part.bottom_m:.0f} m"
+            where = f" between {part.top_m:.0f} and {part.bottom_m:.0f} m" + (
+                f" in {part.well}" if part.well else ""
+            )
             self._step(reading, float(part.dv_pct), part.dv_sd_pct, where)
             self.slowing = _Slowing(-float(part.dv_pct), float(part.dv_sd_pct), whole.sd if whole else None)
             stepped = True
@@ -101,17 +103,14 @@ class Track:
         return None
 
     def _show(self, reading: Reading, code: str, value: float, message: str) -> None:
-        severity = reading.severity(value, drift=code == "drift")
-        if severity == "notice":
-            message += ", as expected in a store"
-        elif reading.is_breach(value):
-            message = f"containment alarm: {message}"
+        severity, heading, ending = reading.judged(value, drift=code == "drift")
+        message = heading + message + ending
         self.episode = self.episode or Episode.open(
             reading.seen, reading.quantity, code, reading.layer, message
         )
         self.episode.measure(reading.seen, value, message, severity)
 
-    def _step(self, reading: Reading, value: float, sd: float, where: str = "") -> None:
+    def _step(self, reading: Reading, value: float, sd: float, where: str) -> None:
         message = (
             f"{_change(reading, value, sd)}{where} in survey {reading.seen.survey} "
             f"(threshold {reading.threshold:g}{'%' if reading.quantity == 'velocity' else ''})"
@@ -132,8 +131,8 @@ class Track:
                 self.size = cusum.weighted_sum / cusum.weight
                 mean, sd = sign * self.size, math.sqrt(whole.shared_sd**2 + 1 / cusum.weight)
                 message = (
-                    f"slow drift: {_change(reading, mean, sd)} on average over the {cusum.surveys} "
-                    f"surveys up to {reading.seen.survey}"
+                    f"slow drift: {_change(reading, mean, sd)}{reading.where} on average over the "
+                    f"{cusum.surveys} surveys up to {reading.seen.survey}"
                 )
                 self._show(reading, "drift", mean, message)
                 return

@@ -45,7 +45,7 @@ class Extreme:
 class Episode:
     quantity: Quantity
     code: str
-    """change or drift, by what opened it; for data, the doubt's code."""
+    """change, drift, plume or boundary, by what opened it; for data, the doubt's code."""
     layer: int | None
     survey: str
     """The survey that opened it."""
@@ -55,6 +55,7 @@ class Episode:
     last_at: datetime
     message: str
     """Of the largest change among the most severe, or of the first doubt."""
+    place: str | None = None
     layer_name: str | None = None
     top_m: float | None = None
     bottom_m: float | None = None
@@ -66,9 +67,19 @@ class Episode:
     resolved_at: datetime | None = None
 
     @classmethod
-    def open(cls, seen: Observation, quantity: Quantity, code: str, number: int | None, message: str) -> Self:
+    def open(
+        cls,
+        seen: Observation,
+        quantity: Quantity,
+        code: str,
+        number: int | None,
+        message: str,
+        place: str | None = None,
+    ) -> Self:
         at = seen.acquired_at
-        episode = cls(quantity, code, number, seen.survey, at, seen.survey, at, seen.about(number, message))
+        episode = cls(
+            quantity, code, number, seen.survey, at, seen.survey, at, seen.about(number, message), place
+        )
         if layer := seen.layer(number):
             episode.layer_name, episode.top_m, episode.bottom_m = layer.name, layer.top_m, layer.bottom_m
         return episode

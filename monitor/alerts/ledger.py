@@ -26,7 +26,7 @@ def update(tx: Transaction, site: Site, finished: SurveyRow | None = None) -> No
     """Bring alerts up to date, in the transaction that stored the result of `finished`, if any."""
     settings = site.alerts.model_dump(exclude={"channels", "silence_h", "rejections"}, exclude_unset=True)
     duties = roles.duties(site.layers)
-    key = digest([rules.REVISION, tx.site.baseline_id, settings, list(duties.items())])
+    key = digest([rules.REVISION, tx.site.baseline_id, settings, list(duties.items()), site.map.model_dump()])
     state = tx.site.rule_state if tx.site.rule_state and tx.site.rule_state["key"] == key else None
     if state and finished is None:
         return
@@ -53,7 +53,7 @@ def update(tx: Transaction, site: Site, finished: SurveyRow | None = None) -> No
             findings = replace(
                 findings, doubts=tuple(d for d in findings.doubts if d.code != conditions.MISDATED)
             )
-        verdict = watch.observe(Observation(survey, acquired_at, findings), site.alerts, duties)
+        verdict = watch.observe(Observation(survey, acquired_at, findings), site.alerts, duties, site.map)
         found += verdict.ended
         widened[run_id], seasons[run_id] = verdict.widened, verdict.seasons
     history.save_scatter(tx, widened, seasons)

@@ -68,6 +68,23 @@ class Reading:
         unit = max(self.threshold, (self.season[1] - self.season[0]) / 2 if self.season else 0.0)
         return "critical" if abs(value) >= self.thresholds.critical_factor * unit and not drift else "warning"
 
+    def judged(self, value: float, *, drift: bool = False) -> tuple[Severity, str, str]:
+        """A change's severity, and what its message begins and ends with."""
+        severity = self.severity(value, drift=drift)
+        return (
+            severity,
+            "containment alarm: " * self.is_breach(value),
+            ", as expected in a store" * (severity == "notice"),
+        )
+
+    @property
+    def where(self) -> str:
+        """The well that the whole layer's change is from, as words that follow it."""
+        well = next(
+            (e.well for e in self.seen.findings.estimates if e.reported and e.layer == self.layer), None
+        )
+        return f" at {well}" if well else ""
+
     def is_breach(self, value: float) -> bool:
         return self.duty == "containment" and self.quantity == "velocity" and value < 0
 

@@ -164,8 +164,9 @@ class Reconciler:
         )
 
 
-def _kind(item: Episode | AlertRow) -> tuple[str, str]:
-    return item.quantity, item.code if item.quantity == "data" else ""
+def _kind(item: Episode | AlertRow) -> tuple[str, str, str]:
+    """A step and a drift are two ways into the same episode."""
+    return item.quantity, "" if item.code in ("change", "drift") else item.code, item.place or ""
 
 
 def _overlap(alert: AlertRow, episode: Episode) -> bool:

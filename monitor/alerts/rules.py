@@ -7,14 +7,16 @@ from datetime import UTC, datetime, timedelta
 from monitor.alerts.blindness import Sight
 from monitor.alerts.changes import Track
 from monitor.alerts.episode import Episode, Observation
+from monitor.alerts.fronts import Fronts
 from monitor.alerts.readings import Band, Reading, readings
 from monitor.alerts.roles import Duties
 from monitor.alerts.scatter import Scatter
 from monitor.alerts.seasons import Seasons
 from monitor.estimates import Doubt, Estimate, Findings
 from monitor.site.alerts import Alerts
+from monitor.site.places import Map
 
-REVISION = 6
+REVISION = 7
 """Raise this when the rules or their state change meaning, so that stored state is computed again."""
 
 
@@ -44,12 +46,14 @@ class Watch:
     changes: dict[str, Track] = field(default_factory=dict)
     scatter: dict[str, Scatter] = field(default_factory=dict)
     seasons: dict[str, Seasons] = field(default_factory=dict)
+    fronts: dict[int, Fronts] = field(default_factory=dict)
     sight: Sight = field(default_factory=Sight)
     doubts: dict[str, _Doubted] = field(default_factory=dict)
 
     @property
     def open_episodes(self) -> list[Episode]:
         changes = [track.episode for track in self.changes.values() if track.episode]
+        changes += [episode for fronts in self.fronts.values() for episode in fronts.episodes]
         return changes + [doubted.episode for doubted in self.doubts.values()]
 
     def learn_seasons(self, seen: Observation, settings: Alerts, duties: Duties) -> None:
@@ -61,13 +65,20 @@ class Watch:
     def _seasons(self, reading: Reading) -> Seasons | None:
         return self.seasons.setdefault(reading.key, Seasons()) if reading.duty == "near-surface" else None
 
-    def observe(self, seen: Observation, settings: Alerts, duties: Duties | None = None) -> Verdict:
+    def observe(
+        self, seen: Observation, settings: Alerts, duties: Duties | None = None, frame: Map | None = None
+    ) -> Verdict:
         """Take in the next survey."""
         verdict = Verdict()
         judged = [
             self._judge(reading, settings.resolve_after, verdict)
             for reading in readings(seen, settings, duties or {})
         ]
+        mapped = {body.layer for body in seen.findings.bodies} | self.fronts.keys()
+        for reading in judged:
+            if reading.quantity == "velocity" and reading.layer in mapped:
+                fronts = self.fronts.setdefault(reading.layer, Fronts())
+                verdict.ended += fronts.observe(reading, frame or Map(), settings.resolve_after)
         blind, dim = self.sight.observe(seen, judged, settings)
         lasting = [doubt for doubt in dim if _key(doubt) in self.doubts]
         verdict.ended += self._observe_doubts(
@@ -104,7 +115,7 @@ class Watch:
         for key, doubt in raised.items():
             if key not in self.doubts:
                 self.doubts[key] = _Doubted(
-                    Episode.open(seen, "data", doubt.code, doubt.layer, doubt.message)
+                    Episode.open(seen, "data", doubt.code, doubt.layer, doubt.message, doubt.place)
                 )
             self.doubts[key].episode.extend(seen)
             self.doubts[key].quiet_surveys = 0
@@ -117,13 +128,14 @@ class Watch:
 
 
 def _key(doubt: Doubt) -> str:
-    return f"{doubt.layer} {doubt.code}"
+    return f"{doubt.layer} {doubt.code}" + (f" {doubt.place}" if doubt.place else "")
 
 
 def episodes(
     series: Iterable[Findings | Sequence[Estimate]],
     settings: Alerts | None = None,
     duties: Duties | None = None,
+    frame: Map | None = None,
 ) -> list[Episode]:
     """The episodes that a series of surveys raises, each survey named by its index and a day after the last.
 
@@ -142,5 +154,5 @@ def episodes(
         findings, rules = (
             (given, settings) if isinstance(given, Findings) else (Findings((), tuple(given)), bare)
         )
-        found += watch.observe(Observation(str(index), day, findings), rules, duties).ended
+        found += watch.observe(Observation(str(index), day, findings), rules, duties, frame).ended
     return sorted(found + watch.open_episodes, key=lambda episode: episode.opened_at)

@@ -25,9 +25,11 @@ _MARK = "# Simulated by `ghostmon demo`.\n"
 _ARRIVAL_INTERVAL_S = 15.0
 
 # Found by path, since importing the kinds would slow the start of every command.
-_EXAMPLES = sorted(
-    p.parent.name.replace("_", "-") for p in Path(__file__).parents[1].glob("kinds/*/example.py")
-)
+_KINDS = Path(__file__).parents[1] / "kinds"
+_EXAMPLES = {
+    path.parent.name.replace("_", "-"): ".".join(path.parent.relative_to(_KINDS).parts)
+    for path in sorted(_KINDS.glob("*/**/example.py"))
+}
 
 if TYPE_CHECKING:
     ExampleName = str
@@ -40,14 +42,16 @@ def demo(
     folder: Annotated[
         Path | None, typer.Argument(metavar="[DIR]", help="Where to put the site. By default, demo-EXAMPLE.")
     ] = None,
-    example: Annotated[ExampleName, typer.Option(help="The kind of survey.")] = "borehole",
+    example: Annotated[
+        ExampleName, typer.Option(help="The kind of survey, or `plume` for a map.")
+    ] = "borehole",
     no_serve: Annotated[bool, typer.Option("--no-serve", help="Stop after printing the result.")] = False,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The dashboard's port.")] = 8501,
 ) -> None:
     """Simulate a site, process it, print the result, and serve the dashboard while more surveys arrive."""
     from monitor.cli.status import make_console, print_status
 
-    chosen: Example = import_module(f"monitor.kinds.{example.replace('-', '_')}.example").example()
+    chosen: Example = import_module(f"monitor.kinds.{_EXAMPLES[example]}.example").example()
     folder, console = folder or Path(f"demo-{example}"), make_console()
     _lay_out(folder, chosen)
     console.print(chosen.story, end="\n\n")

@@ -22,7 +22,12 @@ class TableName(StrEnum):
     SURVEYS = "surveys"
     RESULTS = "results"
     PROFILE = "profile"
+    PLUME = "plume"
     ALERTS = "alerts"
+    WELLS = "wells"
+    PAIRS = "pairs"
+    MAPS = "maps"
+    OUTLINES = "outlines"
     ESTIMATES = "estimates"
     ALERT_EVENTS = "alert-events"
     SOURCES = "sources"
@@ -32,6 +37,7 @@ class TableName(StrEnum):
 class Format(StrEnum):
     JSON = "json"
     CSV = "csv"
+    GEOJSON = "geojson"
 
 
 def user_name() -> str:
@@ -45,7 +51,9 @@ def user_name() -> str:
 def export(
     site: SiteFolder,
     table: Annotated[TableName, typer.Argument(show_default=False)],
-    form: Annotated[Format, typer.Option("--format", help="JSON is a list of objects.")] = Format.JSON,
+    form: Annotated[
+        Format, typer.Option("--format", help="JSON is a list of objects. GeoJSON is for outlines.")
+    ] = Format.JSON,
 ) -> None:
     """Write a table to standard output."""
     import io
@@ -55,17 +63,22 @@ def export(
     from monitor.store import exports
     from monitor.store.database import NoRecordsError, open_store
 
+    if form is Format.GEOJSON and table is not TableName.OUTLINES:
+        raise GhostmonError(f"{table} has no shapes; GeoJSON is for `export {site} outlines`")
     settings = load_site(site)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     with ExitStack() as stack:
         try:
-            rows = exports.records(stack.enter_context(open_store(site, settings).reading()), settings, table)
+            tx = stack.enter_context(open_store(site, settings).reading())
+            rows = exports.outlines(tx) if form is Format.GEOJSON else exports.records(tx, settings, table)
         except NoRecordsError as error:
             print(f"ghostmon: {error}", file=sys.stderr)
             rows = iter(())
         if form is Format.CSV:
             exports.write_csv(rows, exports.FIELDS[table], sys.stdout)
+        elif form is Format.GEOJSON:
+            exports.write_geojson(rows, settings.map.crs, sys.stdout)
         else:
             exports.write_json(rows, sys.stdout)
 
@@ -106,6 +119,11 @@ def baseline(site: SiteFolder, names: SurveyNames = None, workers: Workers = 1) 
     members = ", ".join(member["survey"] for member in current.members)
     origin = f"chosen by {current.chosen_by}" if current.chosen_by else "the earliest usable at the first run"
     say(make_console(), f"Baseline: {members} ({origin}; built {current.created_at:%Y-%m-%d %H:%M} UTC)")
+    if current.joined:
+        say(
+            make_console(),
+            f"For sources and wells added later: {', '.join(m['survey'] for m in current.joined)}",
+        )
 
 
 def _work_through(folder: Path, workers: int) -> None:

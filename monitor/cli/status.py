@@ -77,6 +77,11 @@ def print_status(folder: Path, console: Console | None = None) -> None:
         for row in status.results:
             if amount := wording.saturation_in_full(row):
                 say(console, f"{wording.layer_label(row['layer'], row['layer_name'])}: {amount}")
+            if bodies := [body for body in status.bodies if body.layer == row["layer"]]:
+                say(
+                    console,
+                    f"{wording.layer_label(row['layer'], row['layer_name'])}: {wording.on_the_map(bodies)}.",
+                )
         for remark in _remarks(status, site):
             say(console, remark, "dim")
     else:
@@ -147,7 +152,7 @@ def _layer_table(status: Status) -> Table:
 def _remarks(status: Status, site: Site) -> list[str]:
     by_method = defaultdict(list)
     for row in status.results:
-        by_method[row["method"]].append(str(row["layer"]))
+        by_method[row["method"] + (f" at {row['well']}" if row["well"] else "")].append(str(row["layer"]))
     methods = [
         f"{name} ({', '.join(layers)})" if len(by_method) > 1 else name for name, layers in by_method.items()
     ]

@@ -55,7 +55,7 @@ def commit(
         case Built():
             baseline = baselines.adopt(tx, job, kinds.REVISION, outcome.baseline)
             names = [member["survey"] for member in baseline.members]
-            _log(tx, logging.INFO, "baseline built", surveys=names, cause=baseline.cause)
+            _log(tx, logging.INFO, "baseline built", surveys=names, cause=(job.request or {})["cause"])
         case Analysed():
             ended = _save(tx, site, job, outcome, products)
         case Refused():
@@ -82,6 +82,8 @@ def _save(
         tx, survey, findings, encoded_plots=outcome.plots, products=products, duration_s=outcome.duration_s
     )
     queue.remove(tx, job)
+    if findings.has_new_pairs:
+        baselines.request_joining(tx, survey)
     received_at = surveys.received_at(tx, survey)
     tx.site.last_arrival_at = max(received_at, tx.site.last_arrival_at or received_at)
     survey.reason = "; ".join(doubt.message for doubt in doubts) or None

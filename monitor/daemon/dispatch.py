@@ -4,6 +4,7 @@ Times are read before anything is analysed, so that surveys go out, and are stor
 """
 
 import hashlib
+from dataclasses import replace
 from datetime import datetime
 from typing import Literal
 
@@ -18,9 +19,10 @@ from monitor.store.tables import BaselineRow, JobRow
 
 
 class Dispatcher:
-    def __init__(self, daemon_id: str, archive: Archive, chain: Chain | None) -> None:
+    def __init__(self, daemon_id: str, archive: Archive, chain: Chain | None, slots: int) -> None:
         self._daemon_id, self._archive, self._chain = daemon_id, archive, chain
-        self._baseline_id: int | None = None
+        self._slots = slots
+        self._loaded: tuple[int, int] | None = None
         self._arrays, self._key = b"", ""
 
     def claim(
@@ -47,19 +49,25 @@ class Dispatcher:
         token = queue.lease(tx, job, self._daemon_id, site.daemon.lease_s)
         sources = self._sources(tx, job)
         if kind != "analyse" or baseline is None:
-            return token, Task(kind, site, sources, self._chain)
+            return token, Task(kind, site, sources, self._chain, spread=kind == "baseline")
         self._load(baseline)
-        return token, Task(kind, site, sources, self._chain, self._key, self._arrays)
+        # A backlog keeps the workers busy with whole surveys, whose traces need not pass through the daemon.
+        spread = not queue.has_more_than(tx, self._slots // 2)
+        return token, Task(kind, site, sources, self._chain, self._key, self._arrays, spread=spread)
 
     def _load(self, baseline: BaselineRow) -> None:
-        if baseline.id != self._baseline_id:
+        if (version := (baseline.id, len(baseline.joined or ()))) != self._loaded:
             self._arrays = baseline.arrays or b""
-            self._baseline_id, self._key = baseline.id, hashlib.sha256(self._arrays).hexdigest()
+            self._loaded, self._key = version, hashlib.sha256(self._arrays).hexdigest()
 
     def _sources(self, tx: Transaction, job: JobRow) -> tuple[Source, ...]:
         if survey := queue.survey_of(tx, job):
             return (self._source(tx, survey.name, survey.input_id),)
-        return tuple(self._source(tx, m["survey"], m["input_id"]) for m in (job.request or {})["members"])
+        return tuple(
+            replace(self._source(tx, member["survey"], member["input_id"]), joins=key == "joined")
+            for key in ("members", "joined")
+            for member in (job.request or {}).get(key, ())
+        )
 
     def _source(self, tx: Transaction, name: str, input_id: int | None) -> Source:
         files = runs.files_of(tx, input_id)

@@ -14,7 +14,7 @@ from dataclasses import replace
 from multiprocessing import Pipe
 from typing import Protocol
 
-from monitor.daemon.task import Analysed, Fault, NoWorker, Outcome, Task
+from monitor.daemon.task import Analysed, Fault, NoWorker, Outcome, Split, Task
 
 START_TIMEOUT_S = 300.0
 TASKS_PER_WORKER = 2000
@@ -76,7 +76,7 @@ class _Worker:
         except (EOFError, OSError):
             return Fault(f"its worker {self._fate()}")
         if task.kind == "analyse":
-            self._baseline_key = task.baseline_key if isinstance(outcome, Analysed) else None
+            self._baseline_key = task.baseline_key if isinstance(outcome, Analysed | Split) else None
         return outcome
 
     def _fate(self) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 from monitor.daemon.pool import Pool
 from monitor.daemon.post import Post
 from monitor.daemon.schedule import Schedule
+from monitor.daemon.spreading import SpreadingPool
 from monitor.daemon.station import Context, Station
 from monitor.errors import GhostmonError, SettingsError
 from monitor.kinds import Chain
@@ -38,7 +39,7 @@ def serve(
 ) -> None:
     """Run the daemon on a pool, which is closed afterwards. See `run_sites`."""
     woken, stop = threading.Event(), stop or threading.Event()
-    context = Context(uuid.uuid4().hex, pool, chain, once, stop, woken.set, on_survey)
+    context = Context(uuid.uuid4().hex, SpreadingPool(pool), chain, once, stop, woken.set, on_survey)
     with ExitStack() as cleanup:
         cleanup.callback(close_connections)
         cleanup.callback(pool.close)

@@ -88,7 +88,7 @@ class Station:
         self._archive = Archive(folder)
         self._catalogue = Catalogue(self._archive)
         self._catalogue_due = True
-        self._dispatcher = Dispatcher(context.daemon_id, self._archive, context.chain)
+        self._dispatcher = Dispatcher(context.daemon_id, self._archive, context.chain, context.pool.slots)
         self._presence = Presence(folder, context.daemon_id)
         self._flights: dict[str, _Flight] = {}
         self._stream: Stream | None = None

@@ -1,13 +1,15 @@
 """What a worker is asked to do, and what it answers. It needs the archived files and nothing else."""
 
+import pickle
 import time
 import traceback
 from collections import OrderedDict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from monitor import kinds
 from monitor.errors import GhostmonError, NotABaselineError
@@ -17,6 +19,7 @@ from monitor.formats.continuous import Contents, Firing
 from monitor.gather import Survey
 from monitor.kinds import Chain
 from monitor.site import Site
+from monitor.stages import Stage, after, complete
 from monitor.store.encoding import decode_baseline, encode_baseline, encode_plots
 
 BASELINES_KEPT = 4
@@ -30,11 +33,13 @@ class Source:
     name: str
     files: Mapping[str, Path]
     modified_at: datetime
+    joins: bool = False
+    """It gives a baseline only the sources and wells that were new in it."""
 
 
 @dataclass(frozen=True)
 class Task:
-    kind: Literal["read", "analyse", "baseline", "index", "search", "reduce"]
+    kind: Literal["read", "analyse", "baseline", "index", "search", "reduce", "part", "resume"]
     site: Site
     sources: tuple[Source, ...]
     chain: Chain | None = None
@@ -45,6 +50,10 @@ class Task:
     firing: Firing | None = None
     """To reduce, from two sources: the fibre's files and the pilot's."""
     hashes: Mapping[str, str] = field(default_factory=dict)
+    spread: bool = False
+    """If its work comes in parts, they are handed back for other workers to share."""
+    work: tuple[bytes, ...] = ()
+    """Pickled: a part; or, to resume, what follows the parts and then what each returned."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,20 @@ class Analysed:
     """Without its plots, which come encoded."""
     plots: bytes | None
     duration_s: float
+
+
+@dataclass(frozen=True)
+class Split:
+    """A `Stage`, pickled so that the daemon need not load the analysis to pass it on."""
+
+    parts: tuple[bytes, ...]
+    then: bytes
+    dated: Dated | None
+
+
+@dataclass(frozen=True)
+class Returned:
+    value: bytes
 
 
 @dataclass(frozen=True)
@@ -112,36 +135,65 @@ class NoWorker:
     reason: str
 
 
-Outcome = Dated | Built | Analysed | Contents | Found | Reduced | Refused | Fault | NoWorker
+Outcome = (
+    Dated | Built | Analysed | Split | Returned | Contents | Found | Reduced | Refused | Fault | NoWorker
+)
 
 _baselines: OrderedDict[str, Baseline] = OrderedDict()
 
 
 def perform(task: Task) -> Outcome:
     started = time.perf_counter()
-    chain, dated = task.chain or kinds, None
+    chain, dated = task.chain, None
     try:
+        if task.work:
+            step, *results = map(pickle.loads, task.work)
+            return Returned(pickle.dumps(step())) if task.kind == "part" else _outcome(step(results), task)
         baseline = _baseline(task) if task.kind == "analyse" else None
         if missing := _missing(task):
             return missing
         if task.kind in ("index", "search", "reduce"):
             return _of_continuous(task)
-        read = [read_survey(s.name, s.files, task.site, s.modified_at) for s in task.sources]
+        read = [
+            replace(read_survey(s.name, s.files, task.site, s.modified_at), joins=s.joins)
+            for s in task.sources
+        ]
         if task.kind == "baseline":
-            return Built(encode_baseline(chain.build_baseline(read, task.site)))
+            building = (chain.build_baseline if chain else kinds.start_baseline)(read, task.site)
+            return _outcome(after(building, _built), task)
         survey: Survey = read[0]
         dated = Dated(survey.acquired_at, survey.time_source)
         if baseline is None:
             return dated
-        findings = chain.analyse(survey, task.site, baseline)
-        plots = encode_plots(findings.plots) if findings.plots else None
-        return Analysed(dated, replace(findings, plots=()), plots, time.perf_counter() - started)
+        analysing = (chain.analyse if chain else kinds.start_analysis)(survey, task.site, baseline)
+        outcome = _outcome(after(analysing, partial(_analysed, dated)), task, dated)
+        return (
+            replace(outcome, duration_s=time.perf_counter() - started)
+            if isinstance(outcome, Analysed)
+            else outcome
+        )
     except GhostmonError as error:
         return Refused(str(error), dated, may_monitor=isinstance(error, NotABaselineError))
     except MemoryError:
         return Fault("the worker ran out of memory")
     except Exception as error:
         return Fault(f"an unforeseen error, {type(error).__name__}: {error}", traceback.format_exc())
+
+
+def _built(baseline: Baseline) -> Outcome:
+    return Built(encode_baseline(baseline))
+
+
+def _analysed(dated: Dated, findings: Findings) -> Outcome:
+    plots = encode_plots(findings.plots) if findings.plots else None
+    return Analysed(dated, replace(findings, plots=()), plots, 0.0)
+
+
+def _outcome(work: Any, task: Task, dated: Dated | None = None) -> Outcome:
+    if task.spread and isinstance(work, Stage):
+        return Split(tuple(map(pickle.dumps, work.parts)), pickle.dumps(work.then), dated)
+    outcome: Outcome = complete(work)
+    return outcome
 
 
 def _of_continuous(task: Task) -> Outcome:

@@ -6,21 +6,23 @@ A chain is a pure function of gathers, settings and baseline. It is a folder nam
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from typing import Protocol, cast
 
 from monitor.estimates import Baseline, Findings
 from monitor.gather import Survey
 from monitor.site import Site
+from monitor.stages import Staged, after, complete
 
-REVISION = 2
+REVISION = 3
 """Raise this when a chain's baseline arrays change meaning, so that stored baselines are built again."""
 
 
 class Chain(Protocol):
-    def build_baseline(self, surveys: Sequence[Survey], site: Site) -> Baseline: ...
+    def build_baseline(self, surveys: Sequence[Survey], site: Site) -> Staged[Baseline]: ...
 
-    def analyse(self, survey: Survey, site: Site, baseline: Baseline) -> Findings: ...
+    def analyse(self, survey: Survey, site: Site, baseline: Baseline) -> Staged[Findings]: ...
 
 
 def _chain(site: Site) -> Chain:
@@ -38,7 +40,7 @@ def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
 
     Raises `NotABaselineError` if they could only serve as monitors, and `InputError` if they are of no use.
     """
-    return _chain(site).build_baseline(surveys, site)
+    return complete(start_baseline(surveys, site))
 
 
 def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
@@ -46,9 +48,21 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
 
     Raises `InputError` if the survey is of no use.
     """
-    findings = _chain(site).analyse(survey, site, baseline)
+    return complete(start_analysis(survey, site, baseline))
+
+
+def start_baseline(surveys: Sequence[Survey], site: Site) -> Staged[Baseline]:
+    """Like `build_baseline`, but leaves any parts that may run side by side to the caller."""
+    return _chain(site).build_baseline(surveys, site)
+
+
+def start_analysis(survey: Survey, site: Site, baseline: Baseline) -> Staged[Findings]:
+    return after(_chain(site).analyse(survey, site, baseline), partial(_finished, survey.notes, site))
+
+
+def _finished(notes: tuple[str, ...], site: Site, findings: Findings) -> Findings:
     if any(layer.porosity for layer in site.layers):
         from monitor.kinds.shared.saturation import with_saturations
 
         findings = with_saturations(findings, site)
-    return replace(findings, notes=(*survey.notes, *findings.notes))
+    return replace(findings, notes=(*notes, *findings.notes))

@@ -13,6 +13,11 @@ TABLES = {
     "results": "The reported estimate for each survey and layer.",
     "estimates": "Every method's estimate for each survey and layer.",
     "profile": "The change in each slice of depth, for each survey and well.",
+    "plume": "Each lit cell of each survey's maps, at a site of several sources or wells.",
+    "maps": "The lit and the changed area of each of those maps.",
+    "outlines": "Each body of changed ground on them.",
+    "wells": "Each well's estimate for each survey and layer.",
+    "pairs": "How each pair of source and well fared in each survey.",
     "surveys": "Each survey's state, repeatability, misfit and notes.",
     "alerts": "Each alert that stood at some time in the period.",
     "alert-events": "The audit trail of those alerts.",
@@ -38,6 +43,13 @@ def table_csv(store: Store, site: Site, table: str, period: Period) -> bytes:
         rows = filter(_within(tx, site, table, period), exports.records(tx, site, table))
         exports.write_csv(rows, exports.FIELDS[table], out)
     return out.getvalue().encode("utf-8-sig")
+
+
+def outlines_geojson(store: Store, site: Site) -> bytes:
+    out = io.StringIO()
+    with store.reading() as tx:
+        exports.write_geojson(exports.outlines(tx), site.map.crs, out)
+    return out.getvalue().encode()
 
 
 def _within(tx: Transaction, site: Site, table: str, period: Period) -> Callable[[exports.Record], bool]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from monitor.alerts.fronts import BOUNDARY, PLUME
 from monitor.estimates import Findings
 from monitor.presentation import wording
 from monitor.presentation.markup import Cell, Table, link
@@ -45,7 +46,15 @@ def layers(results: Sequence[Record], alerts: Sequence[AlertRow], site: Site, *,
         for quantity in QUANTITIES:
             text = measured(row[quantity.absolute], row[quantity.absolute_sd])
             cells.append(Cell(text, link=None if text == MISSING else evidence))
-        rows.append([*cells, Cell(row["method"], row["reason"] and wording.sentence(row["reason"]))])
+        rows.append(
+            [
+                *cells,
+                Cell(
+                    row["method"] + (f", {row['well']}" if row["well"] else ""),
+                    row["reason"] and wording.sentence(row["reason"]),
+                ),
+            ]
+        )
     return Table([*headings, "Velocity (m/s)", "Q", "Method"], rows)
 
 
@@ -62,6 +71,8 @@ def _finding(row: Record, alerts: Sequence[AlertRow], site: Site, baseline: bool
             if level == "notice"
             else "Changed"
         )
+        if all(alert.code in (PLUME, BOUNDARY) for alert in changes):
+            return Cell(text, f"away from the wells, {since}", link("map", layer=row["layer"]), level)
         return Cell(text, since, link("alerts", alert=first.id), level)
     if baseline:
         return Cell("Baseline", stale)

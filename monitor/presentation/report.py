@@ -14,10 +14,11 @@ from plotly.offline import get_plotlyjs
 from monitor import __version__
 from monitor.alerts.roles import duties
 from monitor.estimates import Layer
-from monitor.presentation import alert_tables, layer_tables, status, survey_tables
+from monitor.presentation import alert_tables, layer_tables, plan_view, status, survey_tables
 from monitor.presentation.figures import (
     crossplot,
     evidence,
+    plan,
     profile,
     repeatability,
     section,
@@ -80,6 +81,8 @@ def build_report(store: Store, folder: Path, site: Site, period: Period) -> str:
             sections[f"Layers in the last survey, {last.name}"] = _layers(
                 results, episodes, site, last.name in baseline
             )
+            if mapped := _maps(tx, site, period):
+                sections["Maps"] = mapped
             sections["Change through the period"] = _changes(history, folder, site, episodes)
         for well in views.wells(tx, period):
             sections[f"Profile of change with depth: {well}"] = _profile(tx, site, well, period)
@@ -176,6 +179,26 @@ def _changes(history: pd.DataFrame, folder: Path, site: Site, episodes: Sequence
         ("drawing", _drawing(figure, time_lapse.CAPTION)),
         ("drawing", _drawing(crossplot.crossplot(history, site), crossplot.CAPTION, title)),
     ]
+
+
+def _maps(tx: Transaction, site: Site, period: Period) -> list[Block]:
+    """Of each layer that has changed in the last survey, or else of one."""
+    history = views.map_history(tx, period)
+    if history.empty:
+        return []
+    changed = history.layer[(history.run_id == history.run_id.iloc[-1]) & (history.changed_m2 > 0)].tolist()
+    plans = [
+        plan_view.read_plan(tx, history[history.layer == n])
+        for n in changed or [plan_view.leading_layer(history)]
+    ]
+    blocks: list[Block] = [("table", plan_view.bodies(plans[0]))] if changed else []
+    for view in plans:
+        blocks += [
+            ("drawing", _drawing(plan.plan(view, site), plan_view.caption(view))),
+            ("facts", plan_view.facts(view)),
+        ]
+    areas = _drawing(plan.areas(history), plan.AREA_CAPTION)
+    return [*blocks, ("drawing", areas), ("folded", ("Sources and wells", plan_view.pairs(plans[0])))]
 
 
 def _profile(tx: Transaction, site: Site, well: str, period: Period) -> list[Block]:

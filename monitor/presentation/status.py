@@ -7,6 +7,7 @@ from pathlib import Path
 
 from monitor.alerts.blindness import COARSE_FACTOR
 from monitor.alerts.cadence import Cadence, cadence
+from monitor.alerts.fronts import BOUNDARY, PLUME
 from monitor.alerts.readings import stands_out
 from monitor.alerts.roles import duties
 from monitor.presentation import wording
@@ -110,7 +111,7 @@ def _sizes(alerts: Sequence[AlertRow], status: Status, site: Site) -> Iterator[C
         row = next((row for row in status.results if row["layer"] == group[0].layer), None)
         if row is None:
             continue
-        sizes = {
+        sizes: dict[str, str] = {
             quantity.key: wording.change(quantity, row[quantity.change], row[quantity.change_sd])
             if known(row[quantity.change])
             else f"{quantity.noun} not measured"
@@ -122,11 +123,18 @@ def _sizes(alerts: Sequence[AlertRow], status: Status, site: Site) -> Iterator[C
         if part and stands_out(part, row["dv_pct"], site.alerts.for_layer(row["layer"], row["layer_name"])):
             size = wording.change(wording.VELOCITY, part.dv_pct, part.dv_sd_pct)
             sizes["velocity"] = f"{size} between {part.top_m:.0f} and {part.bottom_m:.0f} m"
-            target = link("profile", survey=row["survey"])
+            target = link("profile", survey=row["survey"], well=part.well)
+        if bodies := [body for body in status.bodies if body.layer == row["layer"]]:
+            if all(alert.code in (PLUME, BOUNDARY) for alert in group if alert.quantity == "velocity"):
+                sizes.pop("velocity", None)  # No well shows it.
+            elif row["well"] and "velocity" in sizes:
+                sizes["velocity"] += f" at {row['well']}"
+            sizes["map"], target = wording.on_the_map(bodies), link("map", layer=row["layer"])
         seen = all(alert.state == "acknowledged" for alert in group)
         name, now = layer_label(row["layer"], row["layer_name"]), listed([*sizes.values()])
         details = (
             "That is expected in a store." * (worst(group) == "notice"),
+            *(sentence(alert.message.partition(": ")[2]) for alert in group if alert.code == BOUNDARY),
             wording.saturation_in_full(row),
             "Acknowledged." * seen,
         )

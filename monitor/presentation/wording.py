@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any, TypeGuard
 
+from monitor.maps import Body
 from monitor.site import Site
 from monitor.site.alerts import Change
 
@@ -138,6 +139,25 @@ def season(row: Mapping[Any, Any], quantity: Quantity) -> str | None:
     """The changes that a result's seasons allow, if its layer has any."""
     low, high = (row[name] for name in quantity.season)
     return f"{number(round(low, 2), 2)} to {number(round(high, 2), 2)}" if known(low) else None
+
+
+def on_the_map(bodies: Sequence[Body]) -> str:
+    """Of one layer's."""
+    largest, wells = (
+        max(bodies, key=lambda body: body.area_m2),
+        sorted({x for body in bodies for x in body.wells}),
+    )
+    area = hectares(sum(body.area_m2 for body in bodies))
+    where = (
+        f"around {listed(wells)}"
+        if wells
+        else f"around x {largest.x_m:.0f}, y {largest.y_m:.0f}, touching no well,"
+    )
+    return f"{area} changed {where} on the map"
+
+
+def hectares(area_m2: float) -> str:
+    return f"{number(area_m2 / 1e4, 2)} ha"
 
 
 def length_unit(deepest_m: float) -> tuple[str, float]:

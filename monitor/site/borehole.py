@@ -42,6 +42,8 @@ class Analysis(Section):
     """Velocities hold at this frequency. By default it is the baseline's dominant frequency."""
     band_hz: tuple[PositiveFloat, PositiveFloat] | None = None
     """By default, the band in which the baseline stands above its noise."""
+    map_cell_m: float | None = Field(default=None, ge=1)
+    """The width of a map's cells. By default it is a third of a wavelength, and at most 25 m."""
 
     @model_validator(mode="after")
     def _band_ascends(self) -> Self:

@@ -1,5 +1,6 @@
 """Read and check a site's settings."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,7 @@ def load_site(folder: str | Path) -> Site:
         raise SettingsError(str(error)) from None
     resolve_geometry(document.get("input"), fetch, f"{path}: input.")
     named = {key: document.pop(key) for key in ("layers", "well_log") if isinstance(document.get(key), str)}
+    _resolve_map(document.get("map"), fetch, str(path))
     site = validate(Site, document, str(path))
     for key, name in named.items():
         try:
@@ -47,6 +49,28 @@ def load_site(folder: str | Path) -> Site:
     site = validate(Site, document, str(path)) if named else site
     site.require_layers(str(path))
     return site
+
+
+def _resolve_map(table: Any, fetch: Callable[[str], bytes], where: str) -> None:
+    """Put the boundary's shapes in place of its file's name."""
+    if not isinstance(table, dict) or not table.keys() & {"crs", "boundary"}:
+        return
+    from monitor.site import geography
+
+    crs, name = table.get("crs"), table.get("boundary")
+    if not all(isinstance(value, str | None) for value in (crs, name)):
+        raise SettingsError(
+            f'{where}: map.crs and map.boundary are text, such as "EPSG:32632" and "licence.geojson"'
+        )
+    try:
+        if crs:
+            geography.check_crs(crs)
+        if name is not None:
+            table["boundary"] = {"wkt": geography.read_boundary(fetch(name), name, crs)}
+    except SettingsError as error:
+        raise SettingsError(f"{where}: {error}") from None
+    except TextError as error:
+        raise SettingsError(f"{where}: map.boundary: {error}") from None
 
 
 def _read(path: Path) -> bytes:

@@ -17,6 +17,7 @@ from monitor.site.input import Input
 from monitor.site.kind import Borehole, KindTable
 from monitor.site.laboratory import Laboratory
 from monitor.site.layers import DeclaredLayer, WellLog
+from monitor.site.places import Map, Place
 from monitor.site.section import Section
 from monitor.site.surface_wave import SurfaceWave
 from monitor.site.validation import plain
@@ -31,6 +32,8 @@ class Site(Section):
     analysis: Analysis = Analysis()
     layers: tuple[DeclaredLayer, ...] = ()
     well_log: WellLog | None = None
+    sources: tuple[Place, ...] = ()
+    wells: tuple[Place, ...] = ()
     input: Input = Input()
     continuous: Continuous | None = None
     borehole: Borehole = Borehole()
@@ -42,6 +45,7 @@ class Site(Section):
     daemon: Daemon = Daemon()
     database: Database = Database()
     dashboard: Dashboard = Dashboard()
+    map: Map = Map()
 
     @classmethod
     def kinds(cls) -> dict[str, type[KindTable]]:
@@ -59,6 +63,14 @@ class Site(Section):
         if (kind := plain(name).replace("_", "-")) not in cls.kinds():
             raise ValueError(f"Input should be one of {', '.join(map(repr, cls.kinds()))}")
         return kind
+
+    @field_validator("sources", "wells")
+    @classmethod
+    def _names_differ(cls, places: tuple[Place, ...]) -> tuple[Place, ...]:
+        names = [place.name for place in places]
+        if twice := next((name for name in names if names.count(name) > 1), None):
+            raise ValueError(f"two are named {twice!r}")
+        return places
 
     @model_validator(mode="after")
     def _layers_stack_up(self) -> Self:
@@ -96,5 +108,5 @@ class Site(Section):
 
         Defaults are left out, so that a release that adds a setting makes nothing stale.
         """
-        operational = {"name", "alerts", "continuous", "daemon", "database", "dashboard"}
+        operational = {"name", "alerts", "continuous", "daemon", "database", "dashboard", "map"}
         return self.model_dump(mode="json", exclude=operational, exclude_defaults=True)

@@ -42,6 +42,16 @@ _TEMPLATE = """\
 # salinity_ppm = 35000
 # brie_exponent = 3               # without a mixing law, the range is all that the laws allow
 
+# Sources and wells are told apart by position, and several give a map (docs/maps.md). To name them:
+# [[sources]]                     # and [[wells]] alike
+# name = "North pad"
+# x_m = 512000
+# y_m = 5430400
+
+[map]
+# crs = "EPSG:32632"              # the headers' coordinate system, for GeoJSON in degrees
+# boundary = "licence.geojson"    # alert when a front nears it
+
 # Only for files whose headers are silent or wrong. `ghostmon inspect FILE` shows what is read.
 [input]
 # time_zone = "Europe/Oslo"       # of times that state none; UTC by default

@@ -26,6 +26,7 @@ _WHY_AGAIN = {
     "chosen": "the baseline has changed",
     "rewritten": "the baseline's files have changed",
     "settings": "the analysis or its settings have changed",
+    "joined": "a source or a well has joined the baseline",
 }
 
 
@@ -73,8 +74,10 @@ def _member(survey: SurveyRow) -> dict[str, Any]:
     }
 
 
-def _request(tx: Transaction, members: list[Any], cause: str, by: str | None = None) -> JobRow:
-    request = {"members": members, "cause": cause, "by": by}
+def _request(
+    tx: Transaction, members: list[Any], cause: str, by: str | None = None, joined: list[Any] | None = None
+) -> JobRow:
+    request = {"members": members, "cause": cause, "by": by, "joined": joined or []}
     job = JobRow(site_id=tx.site_id, kind="baseline", name="", request=request)
     tx.session.add(job)
     tx.session.flush()
@@ -100,6 +103,20 @@ def request_again(tx: Transaction, members: list[Any], by: str | None) -> None:
         _request(tx, members, "chosen" if by else "first", by)
 
 
+def request_joining(tx: Transaction, survey: SurveyRow) -> None:
+    """Ask for a survey to be the baseline of the sources and wells that are new in it.
+
+    One from before the baseline is history, and adds none.
+    """
+    baseline, member = current(tx), _member(survey)
+    if baseline is None or queue.first(tx, "baseline") or member in (joined := baseline.joined or []):
+        return
+    if survey.acquired_at and survey.acquired_at > datetime.fromisoformat(
+        baseline.members[-1]["acquired_at"]
+    ):
+        _request(tx, baseline.members, "joined", baseline.chosen_by, [*joined, member])
+
+
 def is_usable(tx: Transaction, baseline: BaselineRow | None, revision: int) -> bool:
     return baseline is not None and (baseline.settings_id, baseline.revision) == (
         tx.site.settings_id,
@@ -118,9 +135,9 @@ def plan(tx: Transaction, baseline: BaselineRow | None, revision: int, *, may_fo
         return _request(tx, [_member(survey)], "first") if survey else None
     members = [_corrected(tx, member) or member for member in baseline.members]
     if members != baseline.members:
-        return _request(tx, members, "rewritten", baseline.chosen_by)
+        return _request(tx, members, "rewritten", baseline.chosen_by, baseline.joined)
     if not is_usable(tx, baseline, revision) and tx.site.baseline_fault is None:
-        return _request(tx, members, "settings", baseline.chosen_by)
+        return _request(tx, members, "settings", baseline.chosen_by, baseline.joined)
     return None
 
 
@@ -155,6 +172,14 @@ def can_progress(tx: Transaction) -> bool:
 def adopt(tx: Transaction, job: JobRow, revision: int, arrays: bytes) -> BaselineRow:
     """Make a newly built baseline the site's, and queue every survey for comparison with it."""
     request, former = job.request or {}, current(tx)
+    if former and request["cause"] == "joined" and is_usable(tx, former, revision):
+        # Its other pairs are as they were, so the results of earlier surveys stand.
+        former.joined, former.arrays = request["joined"], arrays
+        queue.remove(tx, job)
+        since = datetime.fromisoformat(request["joined"][-1]["acquired_at"])
+        later = select(SurveyRow.name).where(SurveyRow.site_id == tx.site_id, SurveyRow.acquired_at >= since)
+        queue.requeue(tx, _WHY_AGAIN["joined"], tx.session.scalars(later).all())
+        return former
     alerts_from = former.alerts_from if former else None
     if request["cause"] == "chosen":
         alerts_from = datetime.fromisoformat(request["members"][0]["acquired_at"])
@@ -163,6 +188,7 @@ def adopt(tx: Transaction, job: JobRow, revision: int, arrays: bytes) -> Baselin
         settings_id=tx.site.settings_id,
         revision=revision,
         members=request["members"],
+        joined=request.get("joined"),
         cause=request["cause"],
         chosen_by=request["by"],
         alerts_from=alerts_from,
@@ -190,7 +216,7 @@ def refuse(tx: Transaction, job: JobRow, state: str, reason: str) -> SurveyRow |
         tx.site.baseline_fault = reason
         waiting = update(SurveyRow).where(SurveyRow.site_id == tx.site_id, SurveyRow.state == "waiting")
         tx.session.execute(waiting.values(reason=f"the baseline cannot be built: {reason}"))
-    else:
+    elif request["cause"] != "joined":  # The next survey to hold the new pairs asks again.
         for member in request["members"]:
             survey = surveys.get(tx, member["survey"])
             tried = queue.job_of(tx, survey) if survey.input_id == member["input_id"] else None

@@ -9,15 +9,18 @@ from typing import Any, TextIO
 from sqlalchemy import ColumnElement, Select, and_, case, or_, select
 
 from monitor.site import Site
-from monitor.store import alerts, profiles
+from monitor.store import alerts, maps, profiles
 from monitor.store.database import Transaction, digest
 from monitor.store.history import ALLOWANCES
 from monitor.store.tables import (
     AlertEventRow,
     AlertRow,
     BaselineRow,
+    BodyRow,
     EstimateRow,
     LayerRow,
+    MapRow,
+    PairRow,
     ProfileRow,
     RecordingRow,
     RunRow,
@@ -49,12 +52,22 @@ FIELDS: dict[str, tuple[str, ...]] = {
             survey acquired_at state reason time_source baseline nrms_pct traces_used traces_rejected
             misfit_pct notes
         """,
-        "results": _RESULTS + _OF_ROLES_AND_ROCK,
-        "estimates": _RESULTS + _MORE_OF_EACH_METHOD + _OF_ROLES_AND_ROCK + _ELASTIC,
+        "results": f"{_RESULTS} {_OF_ROLES_AND_ROCK} well",
+        "wells": f"{_RESULTS} {_OF_ROLES_AND_ROCK} well reported",
+        "estimates": f"{_RESULTS} {_MORE_OF_EACH_METHOD} {_OF_ROLES_AND_ROCK} {_ELASTIC} well",
+        "pairs": """
+            survey acquired_at source well source_x_m source_y_m well_x_m well_y_m baseline state reason
+            nrms_pct misfit_pct
+        """,
+        "plume": """
+            survey acquired_at layer layer_name x_m y_m state change change_sd cell_m resolution_m source well
+        """,
+        "maps": "survey acquired_at layer layer_name cell_m lit_m2 changed_m2 typical_sd_pct resolution_m",
+        "outlines": "survey acquired_at layer layer_name x_m y_m area_m2 change change_sd wells pairs",
         "profile": "survey acquired_at well top_m bottom_m dv_pct dv_sd_pct d_loss d_loss_sd",
         "alerts": """
             id survey layer quantity severity state message layer_name code opened_at raised_at last_survey
-            resolved_at withdrawn acknowledged_by acknowledged_at note
+            resolved_at withdrawn acknowledged_by acknowledged_at note place
         """,
         "sources": """
             survey acquired_at x_m y_m runs_used runs_left_out directions low_hz high_hz strength strength_pct
@@ -81,6 +94,16 @@ def records(tx: Transaction, site: Site, table: str) -> Iterator[Record]:
             rows = _surveys(tx)
         case "results" | "estimates":
             rows = estimates(tx, site, reported_only=table == "results")
+        case "wells":
+            rows = (
+                x for x in estimates(tx, site, reported_only=False) if x["speaks_for_well"] or x["reported"]
+            )
+        case "pairs" | "maps":
+            rows = _stream(tx, maps.standing(tx, PairRow if table == "pairs" else MapRow))
+        case "plume":
+            rows = maps.every_cell(tx)
+        case "outlines":
+            rows = outlines(tx)
         case "profile":
             rows = _profile(tx)
         case "sources":
@@ -130,15 +153,14 @@ def _profile(tx: Transaction) -> Iterator[Record]:
 
 
 def vibrators(tx: Transaction) -> Iterator[Record]:
-    query = (
-        select(SurveyRow.name.label("survey"), RunRow.acquired_at, *VibratorRow.__table__.columns)
-        .select_from(SurveyRow)
-        .join(RunRow, RunRow.id == SurveyRow.run_id)
-        .join(VibratorRow, VibratorRow.run_id == RunRow.id)
-        .where(SurveyRow.site_id == tx.site_id)
-        .order_by(RunRow.acquired_at, SurveyRow.name, VibratorRow.position)
-    )
-    return _stream(tx, query)
+    return _stream(tx, maps.standing(tx, VibratorRow))
+
+
+def outlines(tx: Transaction) -> Iterator[Record]:
+    """The bodies on the maps that stand, each with its `outline`."""
+    for row in _stream(tx, maps.standing(tx, BodyRow)):
+        names = {key: "\n".join(row[key]) or None for key in ("wells", "pairs")}
+        yield row | names | {"change": row["change_pct"], "change_sd": row["change_sd_pct"]}
 
 
 def _recordings(tx: Transaction) -> Iterator[Record]:
@@ -211,6 +233,25 @@ def write_json(rows: Iterable[Mapping[str, Any]], out: TextIO) -> None:
         out.write(",\n" if index else "\n")
         out.write(json.dumps(row, default=datetime.isoformat, allow_nan=False))
     out.write("\n]\n")
+
+
+def write_geojson(rows: Iterable[Mapping[str, Any]], crs: str | None, out: TextIO) -> None:
+    """Of `outlines`: in longitude and latitude if the coordinate system is known, or else in metres."""
+    from monitor.site.geography import as_geojson
+
+    out.write('{"type": "FeatureCollection", "features": ')
+    write_json(
+        (
+            {
+                "type": "Feature",
+                "geometry": as_geojson(row["outline"], crs),
+                "properties": {field: row[field] for field in FIELDS["outlines"]},
+            }
+            for row in rows
+        ),
+        out,
+    )
+    out.write("}\n")
 
 
 def write_csv(rows: Iterable[Mapping[str, Any]], fields: Sequence[str], out: TextIO) -> None:

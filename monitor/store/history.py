@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from sqlalchemy import Select, delete, func, insert, select
+from sqlalchemy import Select, delete, func, insert, or_, select
 
 from monitor.estimates import Doubt, Estimate, Findings, Interval, Layer
+from monitor.maps import Body, LayerMap, PairResult
 from monitor.store.database import Transaction
 from monitor.store.runs import TABLES, Part, columns_of
-from monitor.store.tables import DoubtRow, EstimateRow, InputRow, RunRow, ScatterRow, SurveyRow
+from monitor.store.tables import DoubtRow, EstimateRow, InputRow, PairRow, RunRow, ScatterRow, SurveyRow
 
 CLOCK_SLACK = timedelta(days=1)
 """More than any mistake of time zone."""
@@ -53,6 +54,9 @@ def standing(tx: Transaction, only: SurveyRow | None = None) -> list[Standing]:
 
     layers, estimates = by_run(Layer), by_run(Estimate, EstimateRow.reported)
     doubts, intervals = by_run(Doubt), by_run(Interval)
+    # The first pair says where the wells are, and those that are not mapped what the map cannot show.
+    pairs = by_run(PairResult, or_(PairRow.position == 0, PairRow.state != "mapped"))
+    maps, bodies = by_run(LayerMap), by_run(Body)
 
     query = runs.add_columns(SurveyRow.name, RunRow.acquired_at, InputRow.received_at)
     query = query.add_columns(RunRow.notes, RunRow.nrms_pct, RunRow.misfit_pct)
@@ -69,6 +73,9 @@ def standing(tx: Transaction, only: SurveyRow | None = None) -> list[Standing]:
             notes=tuple(notes),
             intervals=tuple(intervals[run_id]),
             misfit_pct=misfit_pct,
+            pairs=tuple(pairs[run_id]),
+            maps=tuple(maps[run_id]),
+            bodies=tuple(bodies[run_id]),
         )
         overtaken = present and at > received_at + CLOCK_SLACK and received_at < present
         series.append(Standing(name, received_at if overtaken else at, run_id, findings))

@@ -86,6 +86,10 @@ def is_alone(tx: Transaction, job: JobRow) -> bool:
     return tx.session.scalar(_jobs(tx).where(JobRow.id != job.id).limit(1)) is None
 
 
+def has_more_than(tx: Transaction, count: int) -> bool:
+    return tx.session.scalar(_jobs(tx).offset(count).limit(1)) is not None
+
+
 def is_next(tx: Transaction, job: JobRow) -> bool:
     """Whether no survey still to come was, or may have been, acquired before this one."""
     if job.troubled:

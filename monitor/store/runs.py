@@ -11,17 +11,21 @@ from sqlalchemy import insert, select
 from monitor import __version__
 from monitor.estimates import Doubt, Estimate, Findings, Interval, Layer, Pick, Vibrator
 from monitor.evidence import Plot
-from monitor.store import profiles
+from monitor.maps import Body, LayerMap, PairResult
+from monitor.store import maps, profiles
 from monitor.store.database import Transaction
 from monitor.store.encoding import decode_plots, encode_plots
 from monitor.store.tables import (
     BaselineRow,
+    BodyRow,
     DoubtRow,
     EstimateRow,
     EvidenceRow,
     FileRow,
     IntervalRow,
     LayerRow,
+    MapRow,
+    PairRow,
     PickRow,
     RunRow,
     SettingsRow,
@@ -29,15 +33,18 @@ from monitor.store.tables import (
     VibratorRow,
 )
 
-Part = TypeVar("Part", Layer, Estimate, Pick, Doubt, Interval, Vibrator)
+Part = TypeVar("Part", Layer, Estimate, Pick, Doubt, Interval, Vibrator, PairResult, LayerMap, Body)
 
-TABLES: dict[type, type[LayerRow | EstimateRow | PickRow | DoubtRow | IntervalRow | VibratorRow]] = {
+TABLES: dict[type, Any] = {
     Layer: LayerRow,
     Estimate: EstimateRow,
     Pick: PickRow,
     Doubt: DoubtRow,
     Interval: IntervalRow,
     Vibrator: VibratorRow,
+    PairResult: PairRow,
+    LayerMap: MapRow,
+    Body: BodyRow,
 }
 
 
@@ -100,10 +107,14 @@ def save_findings(
         findings.doubts,
         intervals,
         findings.vibrators,
+        findings.pairs,
+        findings.maps,
+        findings.bodies,
     ):
         if parts:
             connection.execute(insert(TABLES[type(parts[0])]), _as_rows(run.id, parts))
     profiles.save(tx, run.id, findings.profile)
+    maps.save(tx, run.id, findings.maps, findings.cells, findings.pair_plots)
     if blob := encoded_plots or (findings.plots and encode_plots(findings.plots)):
         connection.execute(insert(EvidenceRow), {"run_id": run.id, "plots": blob})
     survey.run_id, survey.state, survey.reason = run.id, "done", None
@@ -135,7 +146,7 @@ def load_parts(tx: Transaction, kind: type[Part], run_id: int) -> tuple[Part, ..
 
 
 def load_findings(tx: Transaction, run_id: int) -> Findings:
-    """A run's findings, without its plots (see `load_plots`) or products (files, named in `RunRow`)."""
+    """A run's findings, without its plots (see `load_plots`), cells (`maps`) or products (in `RunRow`)."""
     run = tx.session.get_one(RunRow, run_id)
     return Findings(
         layers=load_parts(tx, Layer, run_id),
@@ -150,6 +161,9 @@ def load_findings(tx: Transaction, run_id: int) -> Findings:
         intervals=load_parts(tx, Interval, run_id),
         misfit_pct=run.misfit_pct,
         vibrators=load_parts(tx, Vibrator, run_id),
+        pairs=load_parts(tx, PairResult, run_id),
+        maps=load_parts(tx, LayerMap, run_id),
+        bodies=load_parts(tx, Body, run_id),
     )
 
 

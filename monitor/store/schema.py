@@ -11,7 +11,7 @@ from monitor.errors import GhostmonError
 from monitor.store.columns import now
 from monitor.store.engine import describe, sqlite_file
 
-HEAD = "0005"
+HEAD = "0006"
 """The latest migration. They are numbered, so that any release can tell a newer schema from an older."""
 
 _MIGRATION_LOCK = 0x67686F7374

@@ -7,6 +7,7 @@ from datetime import timedelta
 from sqlalchemy import select
 
 from monitor.estimates import Interval
+from monitor.maps import Body
 from monitor.site import Site
 from monitor.store import alerts, baselines, exports, heartbeats, outbox, runs, surveys
 from monitor.store.columns import now
@@ -30,6 +31,8 @@ class Status:
     results: list[exports.Record]
     intervals: dict[int, Interval]
     """In that result, by layer."""
+    bodies: tuple[Body, ...]
+    """On its maps."""
     alerts: list[AlertRow]
     """Those not yet resolved."""
     counts: dict[str, int]
@@ -85,6 +88,7 @@ def read_status(tx: Transaction, site: Site, dead: Collection[str] = ()) -> Stat
         run=tx.session.get(RunRow, latest.run_id) if latest else None,
         results=list(exports.estimates(tx, site, survey_id=latest.id)) if latest else [],
         intervals={interval.layer: interval for interval in intervals},
+        bodies=runs.load_parts(tx, Body, latest.run_id) if latest and latest.run_id else (),
         alerts=alerts.list_alerts(tx, unresolved=True),
         counts=surveys.count_by_state(tx),
         unused=list(tx.session.scalars(unused.order_by(SurveyRow.id.desc()).limit(_UNUSED_SHOWN))),

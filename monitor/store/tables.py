@@ -8,7 +8,7 @@ deliveries and daemons are the daemon's working state.
 from datetime import datetime
 from typing import Annotated, Any, ClassVar
 
-from sqlalchemy import JSON, BigInteger, ForeignKey, Index, MetaData, UniqueConstraint
+from sqlalchemy import JSON, BigInteger, ForeignKey, Index, MetaData, UniqueConstraint, false
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 from monitor.store.columns import Identifier, Measure, Moment, Words, now
@@ -193,8 +193,10 @@ class BaselineRow(Base):
     revision: Mapped[int]
     members: Mapped[list[Any]]
     """For each survey: `survey` (its name), `input_id`, `acquired_at` and `time_source`."""
+    joined: Mapped[list[Any] | None]
+    """Likewise, later surveys that are the baseline of the sources and wells that were new in them."""
     cause: Mapped[str]
-    """first, chosen, rewritten or settings."""
+    """first, chosen, rewritten, settings or joined."""
     chosen_by: Mapped[str | None]
     alerts_from: Mapped[datetime | None]
     """Changes in surveys before a baseline that a person chose are history, and raise nothing."""
@@ -281,6 +283,8 @@ class EstimateRow(Base):
     saturation_high: Mapped[float | None]
     saturation_method: Mapped[str | None]
     saturation_note: Mapped[str | None]
+    well: Mapped[str | None]
+    speaks_for_well: Mapped[bool] = mapped_column(server_default=false())
 
 
 class ProfileRow(Base):
@@ -307,6 +311,81 @@ class IntervalRow(Base):
     dv_pct: Mapped[float]
     dv_sd_pct: Mapped[float]
     trials: Mapped[int]
+    well: Mapped[str | None]
+
+
+class PairRow(Base):
+    """The fields of `monitor.maps.PairResult`."""
+
+    __tablename__ = "pairs"
+
+    run_id: Mapped[RunKey]
+    position: Mapped[int] = mapped_column(primary_key=True)
+    source: Mapped[str]
+    well: Mapped[str]
+    source_x_m: Mapped[float]
+    source_y_m: Mapped[float]
+    well_x_m: Mapped[float]
+    well_y_m: Mapped[float]
+    baseline: Mapped[str]
+    state: Mapped[str]
+    reason: Mapped[str | None]
+    nrms_pct: Mapped[float | None]
+    misfit_pct: Mapped[float | None]
+
+
+class PairEvidenceRow(Base):
+    """One pair's plots, as `encoding.encode_plots` gives them."""
+
+    __tablename__ = "pair_evidence"
+
+    run_id: Mapped[RunKey]
+    pair: Mapped[str] = mapped_column(primary_key=True)
+    plots: Mapped[bytes]
+
+
+class MapRow(Base):
+    """The fields of `monitor.maps.LayerMap`."""
+
+    __tablename__ = "maps"
+
+    run_id: Mapped[RunKey]
+    position: Mapped[int] = mapped_column(primary_key=True)
+    layer: Mapped[int]
+    thickness_m: Mapped[float]
+    cell_m: Mapped[float]
+    lit_m2: Mapped[float]
+    changed_m2: Mapped[float]
+    typical_sd_pct: Mapped[float]
+    resolution_m: Mapped[float]
+
+
+class CellsRow(Base):
+    """One map's cells, as `maps` lays them out."""
+
+    __tablename__ = "cells"
+
+    run_id: Mapped[RunKey]
+    layer: Mapped[int] = mapped_column(primary_key=True)
+    cells: Mapped[bytes]
+
+
+class BodyRow(Base):
+    """The fields of `monitor.maps.Body`."""
+
+    __tablename__ = "bodies"
+
+    run_id: Mapped[RunKey]
+    position: Mapped[int] = mapped_column(primary_key=True)
+    layer: Mapped[int]
+    x_m: Mapped[float]
+    y_m: Mapped[float]
+    area_m2: Mapped[float]
+    change_pct: Mapped[float]
+    change_sd_pct: Mapped[float]
+    wells: Mapped[list[Any]]
+    pairs: Mapped[list[Any]]
+    outline: Mapped[bytes]
 
 
 class VibratorRow(Base):
@@ -368,6 +447,7 @@ class DoubtRow(Base):
     code: Mapped[str]
     message: Mapped[str]
     layer: Mapped[int | None]
+    place: Mapped[str | None]
 
 
 class EvidenceRow(Base):
@@ -426,7 +506,9 @@ class AlertRow(Base):
     quantity: Mapped[str]
     """velocity, q or data."""
     code: Mapped[str]
-    """change or drift; for data, a doubt's code, or silence, rejections or no-baseline."""
+    """change, drift, plume or boundary; for data, a doubt's code, or silence, rejections or no-baseline."""
+    place: Mapped[str | None]
+    """What tells it from others of its kind: a source, a well, a pair, or a body on the map."""
     layer: Mapped[int | None]
     layer_name: Mapped[str | None]
     top_m: Mapped[float | None]

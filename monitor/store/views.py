@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Select, and_, case, func, select, true
 
 from monitor.errors import GhostmonError
 from monitor.site import Site
-from monitor.store import baselines, heartbeats, profiles
+from monitor.store import baselines, heartbeats, maps, profiles
 from monitor.store.database import Transaction
 from monitor.store.exports import WIDENS_ESTIMATE, is_stale
 from monitor.store.history import ALLOWANCES
@@ -21,6 +21,8 @@ from monitor.store.tables import (
     EstimateRow,
     InputRow,
     LayerRow,
+    MapRow,
+    PairRow,
     ProfileRow,
     RunRow,
     ScatterRow,
@@ -128,9 +130,12 @@ def _standing(tx: Transaction, period: Period) -> Select[*tuple[Any, ...]]:
     return query.where(SurveyRow.site_id == tx.site_id, _within(period, RunRow.acquired_at))
 
 
-def history(tx: Transaction, site: Site, period: Period = ALL_TIME, layer: int | None = None) -> pd.DataFrame:
+def history(
+    tx: Transaction, site: Site, period: Period = ALL_TIME, layer: int | None = None, well: str | None = None
+) -> pd.DataFrame:
     """The estimates that stand, oldest first: the reported one of every layer, or every method of one.
 
+    With `well`, they are that well's, and its best count as reported.
     Unlike `exports.estimates`, it reads each survey's own columns once, which is several times faster.
     """
     standing = _standing(tx, period)
@@ -140,8 +145,9 @@ def history(tx: Transaction, site: Site, period: Period = ALL_TIME, layer: int |
     frame = _frame(tx, runs, run_id="int64", at="datetime64[us, UTC]", stale="bool")
     frame["baseline"] = frame.survey.isin(baseline_names(tx))
 
+    reported = EstimateRow.speaks_for_well if well else EstimateRow.reported
     estimates = (
-        select(EstimateRow.run_id, EstimateRow.layer, EstimateRow.method, EstimateRow.reported)
+        select(EstimateRow.run_id, EstimateRow.layer, EstimateRow.method, reported.label("reported"))
         .add_columns(EstimateRow.reason, *(getattr(EstimateRow, name) for name in _MEASURES))
         .add_columns(EstimateRow.saturation_method, EstimateRow.saturation_note)
         .add_columns(LayerRow.name.label("layer_name"), LayerRow.top_m, LayerRow.bottom_m)
@@ -150,7 +156,8 @@ def history(tx: Transaction, site: Site, period: Period = ALL_TIME, layer: int |
         .join(LayerRow, and_(LayerRow.run_id == EstimateRow.run_id, LayerRow.number == EstimateRow.layer))
         .outerjoin(ScatterRow, WIDENS_ESTIMATE)
         .where(EstimateRow.run_id.in_(standing))
-        .where(EstimateRow.reported if layer is None else EstimateRow.layer == layer)
+        .where(reported if layer is None else EstimateRow.layer == layer)
+        .where(EstimateRow.well == well if well else true())
     )
     numbers = dict.fromkeys((*_MEASURES, "top_m", "bottom_m", *ALLOWANCES), "float")
     return frame.merge(_frame(tx, estimates, run_id="int64", layer="int64", reported="bool", **numbers))
@@ -161,6 +168,21 @@ def wells(tx: Transaction, period: Period = ALL_TIME) -> list[str]:
     query = _standing(tx, period).join(ProfileRow, ProfileRow.run_id == RunRow.id)
     query = query.with_only_columns(ProfileRow.well).group_by(ProfileRow.well)
     return list(tx.session.scalars(query.order_by(func.min(ProfileRow.position), ProfileRow.well)))
+
+
+def named_wells(tx: Transaction) -> list[str]:
+    """Those of the latest survey, if the site has several sources or wells."""
+    query = select(PairRow.well).where(PairRow.run_id == _latest_run(tx)).order_by(PairRow.position)
+    return list(dict.fromkeys(tx.session.scalars(query)))
+
+
+def map_history(tx: Transaction, period: Period = ALL_TIME) -> pd.DataFrame:
+    """A row for each map that stands, oldest first."""
+    query = maps.standing(tx, MapRow).where(_within(period, RunRow.acquired_at))
+    frame = _frame(
+        tx, query, run_id="int64", layer="int64", acquired_at="datetime64[us, UTC]", changed_m2="float"
+    )
+    return frame.rename(columns={"acquired_at": "at"})
 
 
 def profile_history(tx: Transaction, well: str, period: Period = ALL_TIME) -> pd.DataFrame:
@@ -177,11 +199,13 @@ def profile_history(tx: Transaction, well: str, period: Period = ALL_TIME) -> pd
 
 def layer_names(tx: Transaction) -> dict[int, str]:
     """As the latest survey with a result has them."""
+    layers = select(LayerRow).where(LayerRow.run_id == _latest_run(tx))
+    return {row.number: row.name for row in tx.session.scalars(layers)}
+
+
+def _latest_run(tx: Transaction) -> int | None:
     latest = select(SurveyRow.run_id).where(SurveyRow.site_id == tx.site_id, SurveyRow.run_id.is_not(None))
-    run_id = tx.session.scalar(latest.order_by(SurveyRow.acquired_at.desc()).limit(1))
-    return {
-        row.number: row.name for row in tx.session.scalars(select(LayerRow).where(LayerRow.run_id == run_id))
-    }
+    return tx.session.scalar(latest.order_by(SurveyRow.acquired_at.desc()).limit(1))
 
 
 def baseline_names(tx: Transaction) -> list[str]:

@@ -1,14 +1,17 @@
 """Any kind's chain, for a site of vibrators."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+from numpy.typing import NDArray
 
-from monitor.estimates import Baseline, Estimate, Findings, Vibrator
+from monitor.estimates import Baseline, Doubt, Estimate, Findings, Vibrator
+from monitor.evidence import Plot
 from monitor.gather import Survey
 from monitor.site import Site
+from monitor.stages import Staged, after
 from monitor.sweeps import SweptSurvey, health
 
 if TYPE_CHECKING:
@@ -23,11 +26,11 @@ class SweptChain:
 
     chain: "Chain"
 
-    def build_baseline(self, surveys: Sequence[Survey], site: Site) -> Baseline:
-        baseline = self.chain.build_baseline(surveys, site)
-        return replace(baseline, arrays={**baseline.arrays, **health.to_arrays(_vibrators(surveys))})
+    def build_baseline(self, surveys: Sequence[Survey], site: Site) -> Staged[Baseline]:
+        arrays = health.to_arrays(_vibrators(surveys))
+        return after(self.chain.build_baseline(surveys, site), partial(_with_arrays, arrays))
 
-    def analyse(self, survey: Survey, site: Site, baseline: Baseline) -> Findings:
+    def analyse(self, survey: Survey, site: Site, baseline: Baseline) -> Staged[Findings]:
         """A source whose force has changed measures nothing."""
         bases, arrays = health.split_arrays(baseline.arrays)
         baseline = replace(baseline, arrays=arrays)
@@ -40,25 +43,33 @@ class SweptChain:
             for gather, its in zip(survey.gathers, survey.vibrators, strict=False)
             if any(health.stand_together(its, now) for now in changed)
         ]
-        # Layers are measured from the source nearest the receivers, and no other can stand in for it.
-        if min(survey.gathers, key=lambda gather: np.median(gather.offset_m)) in unsound:
-            findings = _withheld(self.chain.analyse(survey, site, baseline))
+        if sound := tuple(gather for gather in survey.gathers if gather not in unsound):
+            work = self.chain.analyse(replace(survey, gathers=sound), site, baseline)
         else:
-            sound = tuple(gather for gather in survey.gathers if gather not in unsound)
-            findings = self.chain.analyse(replace(survey, gathers=sound), site, baseline)
-        return replace(
-            findings,
-            doubts=(*health.doubts(vibrators, bases), *survey.doubts, *findings.doubts),
-            plots=(*findings.plots, *survey.plots),
-            vibrators=tuple(vibrators),
-        )
+            work = after(self.chain.analyse(survey, site, baseline), _withheld)
+        doubts = (*health.doubts(vibrators, bases), *survey.doubts)
+        return after(work, partial(_with_health, doubts, survey.plots, tuple(vibrators)))
+
+
+def _with_arrays(arrays: Mapping[str, NDArray[Any]], baseline: Baseline) -> Baseline:
+    return replace(baseline, arrays={**baseline.arrays, **arrays})
+
+
+def _with_health(
+    doubts: Sequence[Doubt], plots: Sequence[Plot], vibrators: tuple[Vibrator, ...], findings: Findings
+) -> Findings:
+    return replace(
+        findings, doubts=(*doubts, *findings.doubts), plots=(*findings.plots, *plots), vibrators=vibrators
+    )
 
 
 def _vibrators(surveys: Sequence[Survey]) -> list[Vibrator]:
     """One for each source: from a spread that lacks a direction, or else the one that best shows both."""
-    every = [each for survey in surveys if isinstance(survey, SweptSurvey) for each in survey.vibrators]
+    every = [(s.joins, each) for s in surveys if isinstance(s, SweptSurvey) for each in s.vibrators]
     chosen: list[Vibrator] = []
-    for vibrator in sorted(every, key=lambda each: (each.directions or 0, -(each.horizontal_ratio or 0))):
+    for _, vibrator in sorted(
+        every, key=lambda x: (x[0], x[1].directions or 0, -(x[1].horizontal_ratio or 0))
+    ):
         if not any(health.stand_together(vibrator, other) for other in chosen):
             chosen.append(vibrator)
     return sorted(chosen, key=lambda each: (each.x_m, each.y_m))

@@ -6,11 +6,12 @@ For a monitor, `change` compares it with them. Both fit an exact wavefield by th
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from monitor.errors import InputError, NotABaselineError
-from monitor.estimates import Baseline, Findings, Layer
+from monitor.estimates import Findings, Layer
 from monitor.gather import Survey
 from monitor.kinds.borehole import plots, records
 from monitor.kinds.borehole.change import doubts, methods
@@ -21,6 +22,8 @@ from monitor.kinds.borehole.ground import starting
 from monitor.kinds.borehole.ground.fitting import Fitter
 from monitor.kinds.borehole.ground.imprint import Imprint, near_source, view_of
 from monitor.kinds.borehole.ground.learning import learn
+from monitor.kinds.borehole.ground.summary import USELESS_MISFIT
+from monitor.kinds.borehole.plume.line import turned_m
 from monitor.kinds.borehole.records import stations
 from monitor.kinds.borehole.records.well import MIN_TRACES, Well
 from monitor.kinds.borehole.reference import Reference
@@ -31,7 +34,7 @@ _FASTEST_M_S = 10_000.0
 _RECEIVERS_TO_FIND_LAYERS = 12
 
 
-def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
+def learnt(surveys: Sequence[Survey], site: Site) -> Reference:
     gathers = [gather for survey in surveys for gather in survey.gathers]
     shots = stations.split(gathers, horizontal=False)
     if sum(shot.n_traces for shot in shots) < MIN_TRACES:
@@ -57,26 +60,52 @@ def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
     wells = [near_source(well, ground.medium, band) if well.horizontal else well for well in found.wells]
     views = [view_of(well, ground.medium, band, omega, site.acquisition) for well in wells]
     seen = identification.sight(views[0], vertical, ground, ground.medium, site.acquisition.source == "line")
-    reference = Reference(
+    return Reference(
         band,
         omega,
         ground,
         seen,
         autocorrelations.correlate(views[0].panel, vertical.depth_m, ground, ground.medium, seen).steps,
+        turned_m(vertical),
         scan=retrieval.scan(found.wells[-1], ground, band) if wells[-1].horizontal else None,
         **{well.name: Imprint.of(well, view) for well, view in zip(wells, views, strict=True)},
     )
-    return Baseline(tuple(survey.name for survey in surveys), reference.to_arrays())
 
 
-def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
-    reference, is_baseline = Reference.from_arrays(baseline.arrays), baseline.surveys == (survey.name,)
+def following(lead: Reference, survey: Survey, site: Site) -> Reference:
+    """For another source into the same well, whose ground is known."""
+    source_m = np.array(survey.gathers[0].source_m)
+    found = records.clean(survey.gathers, site, lead.band, lead.vertical.well.dt_s, source_m)
+    if "vertical" in found.lost:
+        raise InputError(found.lost["vertical"])
+    imprints = {
+        well.name: Imprint.of(
+            well, view_of(well, lead.ground.medium, lead.band, lead.omega, site.acquisition)
+        )
+        for well in found.wells
+        if not well.horizontal
+    }
+    unexplained = max(lead.ground.unexplained, min(imprints["vertical"].misfit / USELESS_MISFIT, 1.0))
+    return replace(
+        lead,
+        ground=replace(lead.ground, offset_m=float(found.wells[0].offset_m[0]), unexplained=unexplained),
+        turned_m=turned_m(found.wells[0]),
+        vertical=imprints["vertical"],
+        radial=imprints.get("radial"),
+        horizontal=None,
+        scan=None,
+    )
+
+
+def cleaned(survey: Survey, site: Site, reference: Reference) -> records.Records:
     base = reference.vertical.well
-    found = records.clean(survey.gathers, site, reference.band, base.dt_s, base.source_m)
-    try:
-        comparison = compare(found.wells, reference, site, is_baseline)
-    except InputError as error:
-        raise InputError(f"{survey.name}: {error}") from None
+    return records.clean(survey.gathers, site, reference.band, base.dt_s, base.source_m)
+
+
+def analyse(
+    found: records.Records, site: Site, reference: Reference, *, is_baseline: bool, with_plots: bool = True
+) -> Findings:
+    comparison = compare(found.wells, reference, site, is_baseline)
     estimates, doubted, withheld = doubts.examine(comparison, methods.estimates(comparison), found.lost)
     first, counted = comparison.pairs[0].now, [well for well in found.wells if well.name != "radial"]
     slices, intervals = profile(comparison.change, reference.ground, first, is_baseline)
@@ -85,11 +114,11 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
         for x in zip(comparison.pairs, comparison.views, strict=True)
     ]
     return Findings(
-        layers=_layers(reference, site),
+        layers=layers(reference, site),
         estimates=tuple(estimates),
         picks=comparison.correlations.picks if comparison.correlations else (),
         doubts=tuple(doubted),
-        plots=tuple(plots.plots(comparison)),
+        plots=tuple(plots.plots(comparison)) if with_plots else (),
         nrms_pct=nrms_pct[0],
         traces_used=sum(well.recorded for well in counted),
         traces_rejected=sum(well.rejected for well in counted),
@@ -116,7 +145,7 @@ def _check_baseline(well: Well, site: Site, origin: str) -> None:
         )
 
 
-def _layers(reference: Reference, site: Site) -> tuple[Layer, ...]:
+def layers(reference: Reference, site: Site) -> tuple[Layer, ...]:
     top_m = [layer.top_m for layer in site.layers] or reference.ground.top_m.round(1).tolist()
     names = [layer.name for layer in site.layers] or [None] * len(top_m)
     return tuple(

@@ -26,6 +26,8 @@ class Reference:
     sightings: Sightings
     ghost_traces: Floats
     """By layer, from the vertical well's autocorrelations."""
+    turned_m: Floats
+    """The depths of the vertical well's traces that were turned over."""
     vertical: Imprint
     radial: Imprint | None = None
     horizontal: Imprint | None = None

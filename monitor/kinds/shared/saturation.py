@@ -29,7 +29,9 @@ def with_saturations(findings: Findings, site: Site) -> Findings:
     porous = {number for number, layer in enumerate(site.layers, 1) if layer.porosity}
     layers = {layer.number: layer for layer in findings.layers if layer.number in porous}
     estimates = tuple(
-        _saturated(e, layers[e.layer], findings.estimates, site) if e.reported and e.layer in layers else e
+        _saturated(e, layers[e.layer], [x for x in findings.estimates if x.well == e.well], site)
+        if (e.reported or e.speaks_for_well) and e.layer in layers
+        else e
         for e in findings.estimates
     )
     return replace(findings, estimates=estimates)
@@ -98,7 +100,9 @@ def _saturated(reported: Estimate, layer: Layer, estimates: Sequence[Estimate], 
 
 def _of_layer(estimates: Sequence[Estimate], number: int) -> list[Estimate]:
     """The reported one first. The others may hold what it does not."""
-    return sorted((e for e in estimates if e.layer == number), key=lambda e: not e.reported)
+    return sorted(
+        (e for e in estimates if e.layer == number), key=lambda e: (not e.reported, not e.speaks_for_well)
+    )
 
 
 def _first(estimates: Sequence[Estimate], *names: str) -> list[float] | None:

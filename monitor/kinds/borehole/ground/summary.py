@@ -21,7 +21,7 @@ _VELOCITY_SD, _LOSS_SD = 0.0007, 0.05
 # between the two, as the model explains all of the record or none.
 _UNSEEN_VELOCITY_SD, _UNSEEN_LOSS_SD = (0.015, 0.2), 0.25
 # A model that leaves this share of a trace unexplained adds nothing to the first breaks.
-_USELESS_MISFIT = 0.2
+USELESS_MISFIT = 0.2
 # Beds are kept if they change a typical trace by this share.
 _BEDS_MUST_EXPLAIN = 0.015
 
@@ -45,7 +45,7 @@ def summarise(fit: Match, step: Step, top_m: Floats, fitter: Fitter, reference_h
 
     unseen = share @ ((medium.top_m < first_m) | (medium.top_m > last_m))
     periods = np.diff(medium.one_way_time_s(np.append(top_m, max(last_m, top_m[-1] + 1)))) / band.period_s
-    unexplained = min(float(np.median(view.unexplained)) / _USELESS_MISFIT, 1.0)
+    unexplained = min(float(np.median(view.unexplained)) / USELESS_MISFIT, 1.0)
     bedding = step.match.prior.scatters[0].sd
     velocity_errors = (
         solution.combined(velocity).sd,
