@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from monitor.evidence import Plot
 from monitor.gather import Gather
+from monitor.leaks import Sensitivity
 from monitor.maps import Body, Cells, LayerMap, PairResult
 
 
@@ -182,6 +183,8 @@ class Findings:
     cells: Mapping[int, Cells] = field(default_factory=dict)
     """By layer, for each of `maps`."""
     bodies: tuple[Body, ...] = ()
+    sensitivities: tuple[Sensitivity, ...] = ()
+    """For each layer, if any has rock properties."""
     has_new_pairs: bool = False
     """It holds a source or well that the baseline lacks, and should join the baseline for those."""
 

@@ -50,6 +50,15 @@ class LayerMap:
     typical_sd_pct: float
     """The median over its cells, like the next."""
     resolution_m: float
+    faintest_pct_m3: float
+    """Change times volume, of the faintest body that a typical cell would show."""
+    mass_t: float | None = None
+    """Of the fluid that its bodies have gained since the baseline, if the layer has rock properties."""
+    mass_low_t: float | None = None
+    mass_high_t: float | None = None
+    """With the last, a 95% range."""
+    mass_note: str | None = None
+    """Why a layer with rock properties has no mass, or what the mass leaves out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +96,10 @@ class Body:
     """Those that see it, the clearest first."""
     outline: bytes
     """Of its cells, as well-known binary."""
+    thickness_m: float
+    """Of the rock that changed. A sheet thinner than a quarter wavelength reads as that thick, and weaker."""
+    unlit_share: float
+    """Of its edge: the part that borders unlit ground, where it may go on."""
+    mass_t: float | None = None
+    mass_low_t: float | None = None
+    mass_high_t: float | None = None

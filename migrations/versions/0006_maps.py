@@ -1,4 +1,4 @@
-"""Several sources and wells: their pairs, the maps, and the bodies on them."""
+"""Several sources and wells: their pairs, the maps and the bodies on them; and what a leak would do."""
 
 from typing import Any
 
@@ -51,6 +51,9 @@ def upgrade() -> None:
         "maps",
         *_columns("position layer", sa.Integer()),
         *_columns("thickness_m cell_m lit_m2 changed_m2 typical_sd_pct resolution_m", sa.Double()),
+        *_columns("faintest_pct_m3", sa.Double()),
+        *_columns("mass_t mass_low_t mass_high_t", sa.Double(), nullable=True),
+        *_columns("mass_note", sa.Text(), nullable=True),
     )
     _of_runs("cells", *_columns("layer", sa.Integer()), *_columns("cells", sa.LargeBinary()))
     _of_runs(
@@ -59,4 +62,15 @@ def upgrade() -> None:
         *_columns("x_m y_m area_m2 change_pct change_sd_pct", sa.Double()),
         *_columns("wells pairs", sa.JSON(none_as_null=True)),
         *_columns("outline", sa.LargeBinary()),
+        *_columns("thickness_m unlit_share", sa.Double()),
+        *_columns("mass_t mass_low_t mass_high_t", sa.Double(), nullable=True),
+    )
+    _of_runs(
+        "sensitivities",
+        *_columns("position layer", sa.Integer()),
+        *_columns("rock_assumed", sa.Boolean()),
+        *_columns("reason", sa.Text(), nullable=True),
+        *_columns("slices", sa.Integer(), nullable=True),
+        *_columns("gas_dv_pct sheet_t_m thickness_m slice_m slice_sd_pct", sa.Double(), nullable=True),
+        *_columns("map_t doubt_factor", sa.Double(), nullable=True),
     )

@@ -8,7 +8,8 @@ import math
 from dataclasses import dataclass, field
 
 from monitor.alerts.episode import Episode
-from monitor.alerts.readings import Reading, Whole, has_slowed, raised_sigmas
+from monitor.alerts.readings import Reading, Whole, has_slowed
+from monitor.site.alerts import raised_sigmas
 
 QUIET_SHARE = 0.5
 """Hysteresis: a survey counts as quiet below this share of the level that alerts."""

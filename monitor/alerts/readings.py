@@ -3,13 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
-from statistics import NormalDist
 
 from monitor.alerts.episode import Observation
 from monitor.alerts.roles import Duties, Duty
 from monitor.estimates import Estimate, Interval
-from monitor.site.alerts import Alerts, Change, Severity, Thresholds
+from monitor.site.alerts import Alerts, Change, Severity, Thresholds, raised_sigmas
 
 Band = tuple[float, float]
 """The lowest and the highest."""
@@ -89,26 +87,9 @@ class Reading:
         return self.duty == "containment" and self.quantity == "velocity" and value < 0
 
 
-@lru_cache(maxsize=1024)
-def raised_sigmas(sigmas: float, trials: int) -> float:
-    """The level that any of so many one-sided tests passes no more often than one test passes `sigmas`.
-
-    This is Bonferroni's bound, which holds however the tests depend on each other.
-
-    >>> [round(raised_sigmas(4.0, trials), 2) for trials in (1, 10, 1000)]
-    [4.0, 4.51, 5.41]
-    """
-    if trials <= 1:
-        return sigmas
-    chance = math.erfc(sigmas / math.sqrt(2)) / 2 / trials
-    # Where the chance underflows, the tail's leading term gives a level that is a little too high.
-    return -NormalDist().inv_cdf(chance) if chance else math.sqrt(sigmas**2 + 2 * math.log(trials))
-
-
 def has_slowed(interval: Interval, thresholds: Thresholds) -> bool:
     """Whether it alerts."""
-    sigmas = raised_sigmas(thresholds.sigmas, interval.trials)
-    return -interval.dv_pct >= max(thresholds.velocity_pct, sigmas * interval.dv_sd_pct)
+    return -interval.dv_pct >= (thresholds.detectable("velocity", interval.dv_sd_pct, interval.trials) or 0)
 
 
 def stands_out(interval: Interval, layer_dv_pct: float | None, thresholds: Thresholds) -> bool:

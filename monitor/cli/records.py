@@ -28,6 +28,7 @@ class TableName(StrEnum):
     PAIRS = "pairs"
     MAPS = "maps"
     OUTLINES = "outlines"
+    LIMITS = "limits"
     ESTIMATES = "estimates"
     ALERT_EVENTS = "alert-events"
     SOURCES = "sources"

@@ -63,6 +63,8 @@ def start_analysis(survey: Survey, site: Site, baseline: Baseline) -> Staged[Fin
 def _finished(notes: tuple[str, ...], site: Site, findings: Findings) -> Findings:
     if any(layer.porosity for layer in site.layers):
         from monitor.kinds.shared.saturation import with_saturations
+        from monitor.kinds.shared.tonnes import with_masses, with_sensitivities
 
-        findings = with_saturations(findings, site)
+        findings = with_masses(with_saturations(findings, site), site)
+        findings = with_sensitivities(findings, site) if site.kind == "borehole" else findings
     return replace(findings, notes=(*notes, *findings.notes))

@@ -1,9 +1,13 @@
 """`[alerts]`: when a change alerts, and who is told."""
 
+import math
+from functools import lru_cache
+from statistics import NormalDist
 from typing import Literal, Self, get_args
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from monitor.leaks import Limit, Sensitivity
 from monitor.site.daemon import VARIABLE_NAME
 from monitor.site.section import Section
 
@@ -16,6 +20,22 @@ Change = Literal["velocity", "q"]
 def outranks(severity: str, other: str) -> bool:
     ranks: tuple[str, ...] = SEVERITIES
     return ranks.index(severity) > ranks.index(other)
+
+
+@lru_cache(maxsize=1024)
+def raised_sigmas(sigmas: float, trials: int) -> float:
+    """The level that any of so many one-sided tests passes no more often than one test passes `sigmas`.
+
+    This is Bonferroni's bound, which holds however the tests depend on each other.
+
+    >>> [round(raised_sigmas(4.0, trials), 2) for trials in (1, 10, 1000)]
+    [4.0, 4.51, 5.41]
+    """
+    if trials <= 1:
+        return sigmas
+    chance = math.erfc(sigmas / math.sqrt(2)) / 2 / trials
+    # Where the chance underflows, the tail's leading term gives a level that is a little too high.
+    return -NormalDist().inv_cdf(chance) if chance else math.sqrt(sigmas**2 + 2 * math.log(trials))
 
 
 class Thresholds(Section):
@@ -41,13 +61,34 @@ class Thresholds(Section):
     def threshold(self, quantity: Change) -> float:
         return self.velocity_pct if quantity == "velocity" else self.loss
 
-    def detectable(self, quantity: Change, sd: float | None) -> float | None:
-        """The smallest change that one survey with this error bar alerts on.
+    def detectable(self, quantity: Change, sd: float | None, trials: int = 1) -> float | None:
+        """The smallest change that one survey with this error bar alerts on, in one of so many intervals.
 
         >>> Thresholds().detectable("velocity", 0.02), Thresholds().detectable("velocity", 0.1)
         (0.25, 0.4)
         """
-        return None if sd is None else max(self.threshold(quantity), self.sigmas * sd)
+        return None if sd is None else max(self.threshold(quantity), raised_sigmas(self.sigmas, trials) * sd)
+
+    def smallest_leak(self, of: Sensitivity, sd_pct: float | None, widened_pct: float | None = None) -> Limit:
+        """The thinnest sheet that slows the layer, or a slice of it, enough to alert.
+
+        `sd_pct` is the error of the layer's change, and `widened_pct` what quiet surveys have made of that.
+        """
+        if of.gas_dv_pct is None or of.sheet_t_m is None:
+            return Limit(reason=of.reason)
+        more = widened_pct**2 - sd_pct**2 if widened_pct and sd_pct else 0.0
+        intervals = math.comb((of.slices or 0) + 1, 2)
+        delays = [
+            over_m * (self.detectable("velocity", math.sqrt(sd**2 + more), trials) or 0)
+            for over_m, sd, trials in ((of.thickness_m, sd_pct, 1), (of.slice_m, of.slice_sd_pct, intervals))
+            if over_m and sd
+        ]
+        if not delays:
+            return Limit(reason="Its change was not measured.")
+        sheet_m = min(delays) / -of.gas_dv_pct
+        if sheet_m > (of.thickness_m or sheet_m):
+            return Limit(reason="Gas could fill it at the well, and not alert.")
+        return Limit(sheet_m * of.sheet_t_m, sheet_m)
 
 
 class LayerThresholds(Thresholds):

@@ -3,11 +3,13 @@
 import csv
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields
 from datetime import datetime
 from typing import Any, TextIO
 
 from sqlalchemy import ColumnElement, Select, and_, case, or_, select
 
+from monitor.leaks import Sensitivity
 from monitor.site import Site
 from monitor.store import alerts, maps, profiles
 from monitor.store.database import Transaction, digest
@@ -25,6 +27,7 @@ from monitor.store.tables import (
     RecordingRow,
     RunRow,
     ScatterRow,
+    SensitivityRow,
     SettingsRow,
     SurveyRow,
     VibratorRow,
@@ -46,8 +49,8 @@ _MORE_OF_EACH_METHOD = """
     reported ghost_time_sd_s q_overburden_sd reflection_coefficient_sd dv_shared_sd_pct d_loss_shared_sd
 """
 FIELDS: dict[str, tuple[str, ...]] = {
-    name: tuple(fields.split())
-    for name, fields in {
+    name: tuple(names.split())
+    for name, names in {
         "surveys": """
             survey acquired_at state reason time_source baseline nrms_pct traces_used traces_rejected
             misfit_pct notes
@@ -62,8 +65,18 @@ FIELDS: dict[str, tuple[str, ...]] = {
         "plume": """
             survey acquired_at layer layer_name x_m y_m state change change_sd cell_m resolution_m source well
         """,
-        "maps": "survey acquired_at layer layer_name cell_m lit_m2 changed_m2 typical_sd_pct resolution_m",
-        "outlines": "survey acquired_at layer layer_name x_m y_m area_m2 change change_sd wells pairs",
+        "maps": """
+            survey acquired_at layer layer_name cell_m lit_m2 changed_m2 typical_sd_pct resolution_m
+            mass_t mass_low_t mass_high_t mass_note
+        """,
+        "outlines": """
+            survey acquired_at layer layer_name x_m y_m area_m2 change change_sd wells pairs thickness_m
+            unlit_share mass_t mass_low_t mass_high_t
+        """,
+        "limits": """
+            survey acquired_at layer layer_name well_t map_t doubt_factor sheet_m gas_dv_pct rock_assumed
+            reason
+        """,
         "profile": "survey acquired_at well top_m bottom_m dv_pct dv_sd_pct d_loss d_loss_sd",
         "alerts": """
             id survey layer quantity severity state message layer_name code opened_at raised_at last_survey
@@ -104,6 +117,8 @@ def records(tx: Transaction, site: Site, table: str) -> Iterator[Record]:
             rows = maps.every_cell(tx)
         case "outlines":
             rows = outlines(tx)
+        case "limits":
+            rows = limits(tx, site)
         case "profile":
             rows = _profile(tx)
         case "sources":
@@ -161,6 +176,21 @@ def outlines(tx: Transaction) -> Iterator[Record]:
     for row in _stream(tx, maps.standing(tx, BodyRow)):
         names = {key: "\n".join(row[key]) or None for key in ("wells", "pairs")}
         yield row | names | {"change": row["change_pct"], "change_sd": row["change_sd_pct"]}
+
+
+def limits(tx: Transaction, site: Site, survey_id: int | None = None) -> Iterator[Record]:
+    """The smallest leaks that would alert, by the thresholds now in force."""
+    same = (EstimateRow.run_id == SensitivityRow.run_id) & (EstimateRow.layer == SensitivityRow.layer)
+    query = (
+        maps.standing(tx, SensitivityRow)
+        .join(EstimateRow, same & EstimateRow.reported)
+        .outerjoin(ScatterRow, WIDENS_ESTIMATE)
+        .add_columns(EstimateRow.dv_sd_pct, ScatterRow.dv_scatter_pct)
+    )
+    for row in _stream(tx, query if survey_id is None else query.where(SurveyRow.id == survey_id)):
+        of = Sensitivity(**{field.name: row[field.name] for field in fields(Sensitivity)})
+        thresholds = site.alerts.for_layer(row["layer"], row["layer_name"])
+        yield row | vars(thresholds.smallest_leak(of, row["dv_sd_pct"], row["dv_scatter_pct"]))
 
 
 def _recordings(tx: Transaction) -> Iterator[Record]:

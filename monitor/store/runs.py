@@ -11,6 +11,7 @@ from sqlalchemy import insert, select
 from monitor import __version__
 from monitor.estimates import Doubt, Estimate, Findings, Interval, Layer, Pick, Vibrator
 from monitor.evidence import Plot
+from monitor.leaks import Sensitivity
 from monitor.maps import Body, LayerMap, PairResult
 from monitor.store import maps, profiles
 from monitor.store.database import Transaction
@@ -28,12 +29,15 @@ from monitor.store.tables import (
     PairRow,
     PickRow,
     RunRow,
+    SensitivityRow,
     SettingsRow,
     SurveyRow,
     VibratorRow,
 )
 
-Part = TypeVar("Part", Layer, Estimate, Pick, Doubt, Interval, Vibrator, PairResult, LayerMap, Body)
+Part = TypeVar(
+    "Part", Layer, Estimate, Pick, Doubt, Interval, Vibrator, PairResult, LayerMap, Body, Sensitivity
+)
 
 TABLES: dict[type, Any] = {
     Layer: LayerRow,
@@ -45,6 +49,7 @@ TABLES: dict[type, Any] = {
     PairResult: PairRow,
     LayerMap: MapRow,
     Body: BodyRow,
+    Sensitivity: SensitivityRow,
 }
 
 
@@ -110,6 +115,7 @@ def save_findings(
         findings.pairs,
         findings.maps,
         findings.bodies,
+        findings.sensitivities,
     ):
         if parts:
             connection.execute(insert(TABLES[type(parts[0])]), _as_rows(run.id, parts))
@@ -164,6 +170,7 @@ def load_findings(tx: Transaction, run_id: int) -> Findings:
         pairs=load_parts(tx, PairResult, run_id),
         maps=load_parts(tx, LayerMap, run_id),
         bodies=load_parts(tx, Body, run_id),
+        sensitivities=load_parts(tx, Sensitivity, run_id),
     )
 
 

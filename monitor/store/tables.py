@@ -358,6 +358,11 @@ class MapRow(Base):
     changed_m2: Mapped[float]
     typical_sd_pct: Mapped[float]
     resolution_m: Mapped[float]
+    faintest_pct_m3: Mapped[float]
+    mass_t: Mapped[float | None]
+    mass_low_t: Mapped[float | None]
+    mass_high_t: Mapped[float | None]
+    mass_note: Mapped[str | None]
 
 
 class CellsRow(Base):
@@ -386,6 +391,31 @@ class BodyRow(Base):
     wells: Mapped[list[Any]]
     pairs: Mapped[list[Any]]
     outline: Mapped[bytes]
+    thickness_m: Mapped[float]
+    unlit_share: Mapped[float]
+    mass_t: Mapped[float | None]
+    mass_low_t: Mapped[float | None]
+    mass_high_t: Mapped[float | None]
+
+
+class SensitivityRow(Base):
+    """The fields of `monitor.leaks.Sensitivity`."""
+
+    __tablename__ = "sensitivities"
+
+    run_id: Mapped[RunKey]
+    position: Mapped[int] = mapped_column(primary_key=True)
+    layer: Mapped[int]
+    rock_assumed: Mapped[bool]
+    reason: Mapped[str | None]
+    gas_dv_pct: Mapped[float | None]
+    sheet_t_m: Mapped[float | None]
+    thickness_m: Mapped[float | None]
+    slice_m: Mapped[float | None]
+    slice_sd_pct: Mapped[float | None]
+    slices: Mapped[int | None]
+    map_t: Mapped[float | None]
+    doubt_factor: Mapped[float | None]
 
 
 class VibratorRow(Base):

@@ -5,10 +5,9 @@ import pytest
 from pydantic import ValidationError
 from scipy.stats import norm
 
-from monitor.alerts.readings import raised_sigmas
 from monitor.alerts.rules import episodes
 from monitor.estimates import Doubt, Estimate, Findings, Interval, Layer
-from monitor.site.alerts import Alerts
+from monitor.site.alerts import Alerts, raised_sigmas
 
 
 def velocity(values, sd=0.02, shared=None):

@@ -27,8 +27,8 @@ def test_every_table_exports_its_fields_and_no_others(any_yard):
         out = io.StringIO()
         exports.write_json(any_yard.table(name), out)
         tables[name] = json.loads(out.getvalue())
-        of_sweeps = name in ("sources", "recordings")
-        assert {tuple(row) for row in tables[name]} == (set() if of_sweeps else {fields})
+        of_others = name in ("sources", "recordings", "pairs", "plume", "maps", "outlines", "limits")
+        assert {tuple(row) for row in tables[name]} == (set() if of_others else {fields})
     assert (len(tables["results"]), len(tables["estimates"])) == (6, 12)
     assert [row["baseline"] for row in tables["surveys"]] == [True, False]
     assert [row["dv_detectable_pct"] for row in tables["results"][:3]] == [0.25, 0.08, 0.25]

@@ -37,9 +37,8 @@ def with_saturations(findings: Findings, site: Site) -> Findings:
     return replace(findings, estimates=estimates)
 
 
-def formation_of(layer: Layer, estimates: Sequence[Estimate], site: Site) -> Formation:
+def formation_of(layer: Layer, stated: DeclaredLayer, estimates: Sequence[Estimate], site: Site) -> Formation:
     """A layer with rock properties, at the baseline, by any survey's estimates. Raises `RockError`."""
-    stated = site.layers[layer.number - 1]
     assert stated.porosity and stated.pressure_mpa and stated.temperature_c is not None
     if site.kind == "surface-wave":
         raise RockError("a surface wave's velocity is not the P velocity that Gassmann's equation needs")
@@ -71,7 +70,7 @@ def formation_of(layer: Layer, estimates: Sequence[Estimate], site: Site) -> For
 def _saturated(reported: Estimate, layer: Layer, estimates: Sequence[Estimate], site: Site) -> Estimate:
     stated, own = site.layers[layer.number - 1], _of_layer(estimates, layer.number)
     try:
-        rocks = Rocks.like(formation_of(layer, own, site))
+        rocks = Rocks.like(formation_of(layer, stated, own, site))
         changes = _changes(own)
     except RockError as error:
         return replace(reported, saturation_note=f"No saturation: {error}.")

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from monitor.alerts.readings import raised_sigmas
 from monitor.estimates import Layer
 from monitor.gather import Floats
 from monitor.presentation.figures import style
@@ -18,6 +17,7 @@ from monitor.presentation.figures.style import faded, plain
 from monitor.presentation.figures.time_lapse import BAND_SIGMAS
 from monitor.presentation.wording import QUANTITIES, Quantity, measured, number
 from monitor.site import Site
+from monitor.site.alerts import raised_sigmas
 from monitor.store.profiles import FIELDS
 
 CAPTION = (

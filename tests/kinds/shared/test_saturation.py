@@ -115,7 +115,8 @@ def test_methane_and_an_own_fluid_in_a_store_that_is_already_in_use():
     oil = {"fluid": "Oil", "fluid_density_kg_m3": 800, "fluid_modulus_mpa": 1000}
     for fluid, name, density in (({"fluid": "methane"}, "Methane", 70.0), (oil, "Oil", 800)):
         rock = fluid | {"brie_exponent": 2, "baseline_saturation": 0.4, "pressure_change_mpa": 0}
-        rocks = Rocks.like(formation_of(LAYER, [estimate(0.0, **SHEAR)], site_of(**rock)))
+        site = site_of(**rock)
+        rocks = Rocks.like(formation_of(LAYER, site.layers[LAYER.number - 1], [estimate(0.0, **SHEAR)], site))
         response = rocks.response(np.array([0.2, 0.4]))
         np.testing.assert_allclose(response.impedance[:, 1], 0, atol=1e-12)
         assert np.median(response.mass_kg_m3[:, 0]) == pytest.approx(0.37 * 0.2 * density, rel=0.02)

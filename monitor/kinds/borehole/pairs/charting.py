@@ -64,8 +64,11 @@ def charted(findings: Findings, lines: Sequence[Line | None], frame: Frame) -> F
         )
         lit_m2, changed_m2 = (float(n * frame.cell_m**2) for n in (len(lit.body), np.count_nonzero(lit.body)))
         sd, resolution_m = (float(np.median(x)) for x in (lit.sd, lit.resolution_m))
+        thickness_m = float(strata.thickness_m[i])
+        # A patch of the whole layer, or of a wavelength of it, that only just counts as a body.
+        faintest = detection.BODY_SD * sd * patches[i].area_m2 * min(thickness_m, strata.wavelength_m[i])
         maps.append(
-            LayerMap(layer, float(strata.thickness_m[i]), frame.cell_m, lit_m2, changed_m2, sd, resolution_m)
+            LayerMap(layer, thickness_m, frame.cell_m, lit_m2, changed_m2, sd, resolution_m, faintest)
         )
         changed = {
             e.well
@@ -76,7 +79,8 @@ def charted(findings: Findings, lines: Sequence[Line | None], frame: Frame) -> F
         wells = {name: _place(x, *strata.edge_m[i : i + 2]) for name, x in tracks_m.items()}
         for number in range(1, lit.body.max() + 1):
             seeing = [given[n].pair.name for n in _seeing(lit, lit.body == number, line_of)]
-            bodies.append(_body(layer, lit, lit.body == number, frame.cell_m, wells, seeing))
+            slab_m = min(_slab_m(lit, lit.body == number, soundings), thickness_m)
+            bodies.append(_body(maps[-1], lit, lit.body == number, slab_m, wells, seeing))
     return replace(findings, maps=tuple(maps), cells=cells, bodies=tuple(bodies))
 
 
@@ -92,21 +96,34 @@ def _seeing(lit: mapping.Lit, own: Mask, line_of: Indices) -> Indices:
     return np.argsort(-score)[: max(1, np.sum(score > _SEEN_SD))]
 
 
+def _slab_m(lit: mapping.Lit, own: Mask, soundings: Soundings) -> float:
+    """The mean of the slabs that show a body, each by its say. Without any, it fills its layer."""
+    say = np.maximum(lit.reads[:, own] @ lit.change[own] * lit.read, 0) * np.isfinite(soundings.slab_m)
+    return float(say @ np.nan_to_num(soundings.slab_m) / say.sum()) if say.any() else np.inf
+
+
+def _unlit_share(lit: mapping.Lit, own: Mask, cell_m: float) -> float:
+    """Of the cells around a body."""
+    index = np.floor(lit.xy_m / cell_m) @ (1, 1j)
+    around = np.setdiff1d(index[own, None] + (1, -1, 1j, -1j), index[own])
+    return float(np.mean(~np.isin(around, index)))
+
+
 def _body(
-    layer: int,
+    of: LayerMap,
     lit: mapping.Lit,
     own: Mask,
-    cell_m: float,
+    thickness_m: float,
     wells: Mapping[str, shapely.Point],
     pairs: list[str],
 ) -> Body:
-    xy_m, change, sd = lit.xy_m[own], lit.change[own], lit.sd[own]
+    xy_m, change, sd, cell_m = lit.xy_m[own], lit.change[own], lit.sd[own], of.cell_m
     corner = np.floor(xy_m / cell_m)
     outline = shapely.union_all(shapely.box(*(cell_m * corner).T, *(cell_m * (corner + 1)).T)).simplify(0)
     (x_m, y_m), clearest = np.average(xy_m, axis=0, weights=np.abs(change)), np.argmax(np.abs(change) / sd)
     touched = [name for name, place in wells.items() if outline.distance(place) < cell_m]
     return Body(
-        layer,
+        of.layer,
         float(x_m),
         float(y_m),
         outline.area,
@@ -115,4 +132,6 @@ def _body(
         touched,
         pairs,
         outline.wkb,
+        thickness_m,
+        _unlit_share(lit, own, cell_m),
     )

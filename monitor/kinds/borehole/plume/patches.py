@@ -36,6 +36,11 @@ class Patches:
     def width_m(self) -> float:
         return _PATCH * self.fresnel_m
 
+    @property
+    def area_m2(self) -> float:
+        """The integral of a patch whose height is 1."""
+        return 2 * np.pi * self.width_m**2
+
     @cached_property
     def centre_m(self) -> Floats:
         return self.grid(self.width_m, 2 * self.width_m)

@@ -208,7 +208,9 @@ class _Trace:
             above_base_s = self._time_s[self._edges[stratum + 1] - 1] - self._time_s[top]
             low = stratum in found and above_base_s < _UNMODELLED_PERIODS * self.fan.period_s
             touches = self._touches(stratum, top, strong, bool(low), source_m)
-            yield Soundings.one(sizes[0], sd * np.sqrt(self.section.overlap), touches)
+            ends_m = self.fan.depth_m[self._levels[[top, min(base, len(self._levels) - 1)]]]
+            slab_m = float(np.ptp(ends_m)) if stratum in found else np.nan
+            yield Soundings.one(sizes[0], sd * np.sqrt(self.section.overlap), touches, slab_m=slab_m)
 
     def _touches(self, stratum: int, sample: int, strong_pct: float, low: bool, source_m: Floats) -> Touches:
         """At the reflection; where its ray crosses the layers above, down and up; and in the layer below, if

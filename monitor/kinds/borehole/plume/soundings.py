@@ -86,20 +86,22 @@ class Soundings:
     touches: Touches
     late: Mask
     """Of a line whose baseline is later than the site's. They cannot show what had changed by then."""
+    slab_m: Floats
+    """The thickness of the rock that changed, where its top and base reflect. Elsewhere it is NaN."""
 
     @classmethod
-    def one(cls, value: float, sd: float, *touches: Touches) -> Self:
-        return cls(
-            np.array([value]), np.array([sd]), Touches.joined(touches, [0] * len(touches)), np.zeros(1, bool)
-        )
+    def one(cls, value: float, sd: float, *touches: Touches, slab_m: float = np.nan) -> Self:
+        joined = Touches.joined(touches, [0] * len(touches))
+        return cls(np.array([value]), np.array([sd]), joined, np.zeros(1, bool), np.array([slab_m]))
 
     @classmethod
     def joined(cls, parts: Sequence["Soundings"]) -> Self:
-        value, sd, late = (
-            np.concatenate([[], *(getattr(x, name) for x in parts)]) for name in ("value", "sd", "late")
+        value, sd, late, slab_m = (
+            np.concatenate([[], *(getattr(x, name) for x in parts)])
+            for name in ("value", "sd", "late", "slab_m")
         )
         first = np.cumsum([0, *(len(x.value) for x in parts)])[:-1]
-        return cls(value, sd, Touches.joined([x.touches for x in parts], first), late > 0)
+        return cls(value, sd, Touches.joined([x.touches for x in parts], first), late > 0, slab_m)
 
     def sd_beside(self, shadow: Floats, predicted: Floats) -> Floats:
         """With this further error. A late sounding that reads less than predicted has next to no say."""
