@@ -9,9 +9,10 @@ import streamlit as st
 
 from monitor.evidence import Mark
 from monitor.presentation import downloads, frame, plan_view, widgets
-from monitor.presentation.figures import evidence, plan
+from monitor.presentation.figures import evidence, mass, plan
 from monitor.presentation.figures.style import CONFIG
 from monitor.presentation.markup import Banner, Cell
+from monitor.presentation.statements import read_injected
 from monitor.presentation.widgets import chart, show
 from monitor.presentation.wording import layer_label, measured, when
 from monitor.store import maps, runs, views
@@ -95,7 +96,7 @@ def offer_files(here: frame.OpenSite, view: plan_view.PlanView) -> None:
 def show_page(here: frame.OpenSite) -> None:
     with here.store.reading() as tx:
         history, has_results = views.map_history(tx), bool(views.layer_names(tx))
-        stale = views.count_stale(tx, here.site)
+        stale, baseline_at = views.count_stale(tx, here.site), views.baseline_time(tx)
     if not has_results:
         widgets.no_results(views.ALL_TIME)
         return
@@ -131,8 +132,13 @@ def show_page(here: frame.OpenSite) -> None:
             f"{plan_view.caption(view)} Thin outlines are of earlier surveys. Click a cell for its traces.",
         )
     with right:
-        chart(plan.areas(history, rows["at"].iloc[-1], 400), "areas", "Changed area against date")
+        at, weighed = rows["at"].iloc[-1], mass.is_wanted(history)
+        chart(plan.areas(history, at, 190 if weighed else 400), "areas", "Changed area against date")
         show("caption", plan.AREA_CAPTION)
+        if weighed:
+            injected = read_injected(here.folder, here.site)
+            chart(mass.masses(history, injected, baseline_at, at, 190), "masses", "Mass against date")
+            show("caption", mass.caption(injected))
     if view.findings.bodies:
         show("heading", "Changed ground in this survey")
         show("table", plan_view.bodies(view))

@@ -6,6 +6,7 @@ from datetime import UTC, tzinfo
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from monitor.site import Site
@@ -16,6 +17,7 @@ from monitor.text.tables import MAX_TABLE_BYTES
 
 _TIME = ("datetime", "date time", "timestamp", "time stamp", "date", "time", "day", "month")
 _EXPECTED = (*_TIME, "rate", "injection rate", "pressure")
+_WELL, _MOST_WELLS = ("well", "well name", "well id", "wellbore", "injector"), 100
 _CLOCK = re.compile(r"\d\d?:\d\d")
 
 
@@ -56,7 +58,25 @@ def read_injection(data: bytes, name: str, order: DateOrder | None = None) -> pd
     if not series:
         raise TextError(f"{name} has no column of numbers beside its dates. Add one, such as 'Rate (t/d)'")
     times = pd.DatetimeIndex([moment.astimezone(UTC) for moment in dates.times(_zone(dates), order)])
-    return pd.DataFrame(series, index=times, dtype=float).sort_index(kind="stable")
+    return _by_well(pd.DataFrame(series, index=times, dtype=float), table).sort_index(kind="stable")
+
+
+def _by_well(record: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Where rows are of several wells, each gets columns of its own."""
+    column = table.find(*_WELL)
+    wells = pd.Series(column.texts() if column else "", index=record.index)
+    if not 1 < wells.nunique() <= _MOST_WELLS:
+        return record
+    numbers = record.drop(columns=column.heading if column else [], errors="ignore")
+    parts = [
+        numbers.where(np.broadcast_to((wells == well).to_numpy()[:, None], numbers.shape)).add_prefix(
+            f"{well}: "
+        )
+        for well in wells.unique()
+    ]
+    return pd.DataFrame(
+        np.hstack(parts), record.index, [heading for part in parts for heading in part.columns]
+    )
 
 
 def _dates(table: Table) -> Column:

@@ -181,3 +181,30 @@ def picks(findings: Findings, layer: int | None = None) -> Table:
         )
     amplitudes = [f"Amplitude {side} (zero lag = 1)" for side in ("above", "below")]
     return Table([f"Two-way time ({unit})", "Taken for", "Layers", *amplitudes, "Polarity"], rows)
+
+
+LIMITS_CAPTION = (
+    "The smallest leak that one survey would alert on. At a well it is a sheet of gas, a wavelength in "
+    "radius, that fills 10 to 40% of the pores. On the map it is a patch in a typical lit place. Gas that is "
+    "dissolved, or lies where no wave goes, is not seen at any size."
+)
+
+
+def limits(rows: Sequence[Record]) -> Table:
+    """Of `exports.limits`."""
+
+    def cells(row: Record) -> list[Cell | str]:
+        at_well = Cell("Not known", row["reason"])
+        if row["well_t"]:
+            at_well = Cell(
+                wording.tonnes(row["well_t"]), f"a sheet {wording.number(row['sheet_m'], 2)} m thick"
+            )
+        return [
+            wording.layer_label(row["layer"], row["layer_name"]),
+            at_well,
+            wording.tonnes(row["map_t"]) if row["map_t"] else "Not mapped",
+            f"× or ÷ {row['doubt_factor']:.1f}" if row["doubt_factor"] else wording.MISSING,
+            "Assumed from its depth and velocity" if row["rock_assumed"] else "As stated",
+        ]
+
+    return Table(["Layer", "At a well", "On the map", "Unsure by", "Rock properties"], list(map(cells, rows)))

@@ -8,8 +8,17 @@ import pandas as pd
 from monitor.estimates import Findings
 from monitor.maps import Body, Cells, LayerMap
 from monitor.presentation.markup import Cell, Table
-from monitor.presentation.wording import MISSING, hectares, layer_label, listed, measured, number, sentence
-from monitor.store import maps, runs, views
+from monitor.presentation.wording import (
+    MISSING,
+    hectares,
+    layer_label,
+    listed,
+    mass,
+    measured,
+    number,
+    sentence,
+)
+from monitor.store import maps, runs
 from monitor.store.database import Transaction
 
 # So many earlier outlines can be told apart.
@@ -61,11 +70,6 @@ def read_plan(tx: Transaction, rows: pd.DataFrame) -> PlanView:
     return PlanView(rows.survey.iloc[-1], run_id, findings, of, maps.load_cells(tx, run_id, of), earlier)
 
 
-def read_latest(tx: Transaction, period: views.Period = views.ALL_TIME) -> PlanView | None:
-    history = views.map_history(tx, period)
-    return None if history.empty else read_plan(tx, history[history.layer == leading_layer(history)])
-
-
 def caption(view: PlanView) -> str:
     return (
         f"{view.layer_name(view.of.layer)} in survey {view.survey}. Grey cells are lit and unchanged; "
@@ -93,12 +97,15 @@ def bodies(view: PlanView) -> Table:
             f"x {body.x_m:.0f}, y {body.y_m:.0f}",
             hectares(body.area_m2),
             measured(body.change_pct, body.change_sd_pct, signed=True),
+            mass(body) or MISSING,
             listed(body.wells) or "None",
             listed(body.pairs, 3),
         ]
         for body in view.findings.bodies
     ]
-    return Table(["Layer", "Centre (m)", "Area", "Impedance change (%)", "Wells reached", "Seen by"], rows)
+    return Table(
+        ["Layer", "Centre (m)", "Area", "Impedance change (%)", "Mass", "Wells reached", "Seen by"], rows
+    )
 
 
 def pairs(view: PlanView) -> Table:

@@ -18,6 +18,7 @@ from monitor.presentation import alert_tables, layer_tables, plan_view, status, 
 from monitor.presentation.figures import (
     crossplot,
     evidence,
+    mass,
     plan,
     profile,
     repeatability,
@@ -27,6 +28,7 @@ from monitor.presentation.figures import (
 )
 from monitor.presentation.injection import load_injection
 from monitor.presentation.markup import Banner, Cell, Table, render
+from monitor.presentation.statements import read_injected, read_review, statements
 from monitor.presentation.wording import (
     QUANTITIES,
     count,
@@ -76,13 +78,21 @@ def build_report(store: Store, folder: Path, site: Site, period: Period) -> str:
         results = list(exports.estimates(tx, site, survey_id=last.id)) if last else []
         baseline = views.baseline_names(tx)
 
+        review = read_review(tx, site, folder, period, datetime.now(UTC))
+
         sections: dict[str, list[Block]] = {}
         if last:
             sections[f"Layers in the last survey, {last.name}"] = _layers(
                 results, episodes, site, last.name in baseline
             )
-            if mapped := _maps(tx, site, period):
+            if mapped := _maps(tx, site, folder, period):
                 sections["Maps"] = mapped
+            if limits := list(exports.limits(tx, site, last.id)):
+                table = layer_tables.limits(limits)
+                sections["What could be missed"] = [
+                    ("table", table),
+                    ("caption", layer_tables.LIMITS_CAPTION),
+                ]
             sections["Change through the period"] = _changes(history, folder, site, episodes)
         for well in views.wells(tx, period):
             sections[f"Profile of change with depth: {well}"] = _profile(tx, site, well, period)
@@ -97,6 +107,7 @@ def build_report(store: Store, folder: Path, site: Site, period: Period) -> str:
         "report.html",
         title=f"{site.name}: monitoring report, {period_name(period)}",
         subtitle=f"Written by ghostmon {__version__} on {when(datetime.now(UTC))}. All times are UTC.",
+        statements=statements(review),
         summary=summarise(history, received, episodes, results, site),
         facts={
             "Surveys with results": Cell(f"{history.survey.nunique():,} of {len(received):,}"),
@@ -181,7 +192,7 @@ def _changes(history: pd.DataFrame, folder: Path, site: Site, episodes: Sequence
     ]
 
 
-def _maps(tx: Transaction, site: Site, period: Period) -> list[Block]:
+def _maps(tx: Transaction, site: Site, folder: Path, period: Period) -> list[Block]:
     """Of each layer that has changed in the last survey, or else of one."""
     history = views.map_history(tx, period)
     if history.empty:
@@ -197,8 +208,13 @@ def _maps(tx: Transaction, site: Site, period: Period) -> list[Block]:
             ("drawing", _drawing(plan.plan(view, site), plan_view.caption(view))),
             ("facts", plan_view.facts(view)),
         ]
-    areas = _drawing(plan.areas(history), plan.AREA_CAPTION)
-    return [*blocks, ("drawing", areas), ("folded", ("Sources and wells", plan_view.pairs(plans[0])))]
+    growth = [_drawing(plan.areas(history), plan.AREA_CAPTION)]
+    if mass.is_wanted(history):
+        injected = read_injected(folder, site)
+        growth.append(
+            _drawing(mass.masses(history, injected, views.baseline_time(tx)), mass.caption(injected))
+        )
+    return [*blocks, ("drawings", growth), ("folded", ("Sources and wells", plan_view.pairs(plans[0])))]
 
 
 def _profile(tx: Transaction, site: Site, well: str, period: Period) -> list[Block]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any, TypeGuard
 
-from monitor.maps import Body
+from monitor.maps import Body, LayerMap
 from monitor.site import Site
 from monitor.site.alerts import Change
 
@@ -158,6 +158,24 @@ def on_the_map(bodies: Sequence[Body]) -> str:
 
 def hectares(area_m2: float) -> str:
     return f"{number(area_m2 / 1e4, 2)} ha"
+
+
+def tonnes(amount: float, digits: int = 2) -> str:
+    """
+    >>> tonnes(123456), tonnes(0.4321), tonnes(123456, 3)
+    ('120,000 t', '0.43 t', '123,000 t')
+    """
+    return f"{float(f'{amount:.{digits}g}'):,.12g} t".replace("-", "−")
+
+
+def tonnes_in_range(best: float, low: float, high: float) -> str:
+    return f"about {tonnes(best)} ({tonnes(low)[:-2]} to {tonnes(high)})"
+
+
+def mass(of: Body | LayerMap) -> str | None:
+    if of.mass_t is None or of.mass_low_t is None or of.mass_high_t is None:
+        return None
+    return tonnes_in_range(of.mass_t, of.mass_low_t, of.mass_high_t)
 
 
 def length_unit(deepest_m: float) -> tuple[str, float]:

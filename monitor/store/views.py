@@ -179,9 +179,8 @@ def named_wells(tx: Transaction) -> list[str]:
 def map_history(tx: Transaction, period: Period = ALL_TIME) -> pd.DataFrame:
     """A row for each map that stands, oldest first."""
     query = maps.standing(tx, MapRow).where(_within(period, RunRow.acquired_at))
-    frame = _frame(
-        tx, query, run_id="int64", layer="int64", acquired_at="datetime64[us, UTC]", changed_m2="float"
-    )
+    numbers = dict.fromkeys(("changed_m2", "mass_t", "mass_low_t", "mass_high_t"), "float")
+    frame = _frame(tx, query, run_id="int64", layer="int64", acquired_at="datetime64[us, UTC]", **numbers)
     return frame.rename(columns={"acquired_at": "at"})
 
 
@@ -211,6 +210,14 @@ def _latest_run(tx: Transaction) -> int | None:
 def baseline_names(tx: Transaction) -> list[str]:
     baseline = baselines.current(tx)
     return [member["survey"] for member in baseline.members] if baseline else []
+
+
+def baseline_time(tx: Transaction) -> datetime | None:
+    """Of its earliest survey."""
+    query = select(SurveyRow.acquired_at).where(SurveyRow.site_id == tx.site_id)
+    return min(
+        filter(None, tx.session.scalars(query.where(SurveyRow.name.in_(baseline_names(tx))))), default=None
+    )
 
 
 def count_stale(tx: Transaction, site: Site) -> int:
