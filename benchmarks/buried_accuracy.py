@@ -83,7 +83,9 @@ def thin_beds(ground: Medium, spread: float, seed: int) -> Medium:
     )
 
 
-def buried_site(seed: int, tally: Tally, record: Callable[..., Survey], bed_spread: float) -> None:
+def buried_site(
+    seed: int, tally: Tally, record: Callable[..., Survey], bed_spread: float, notched: bool = False
+) -> None:
     random = np.random.default_rng(seed)
     ground = random_ground(random)
     count, time_s = len(ground.top_m) - 1, 2 * np.diff(ground.top_m) / ground.velocity_m_s[:-1]
@@ -112,7 +114,15 @@ def buried_site(seed: int, tally: Tally, record: Callable[..., Survey], bed_spre
         }
     )
     grounds = [thin_beds(medium, bed_spread, seed) for medium in (ground, ground, after)]
-    found = tally.run(site, [record(medium, 3 * seed + i, field) for i, medium in enumerate(grounds)])
+    # Each survey's sources repeat their pulse with a size and a delay of its own.
+    echoes = (
+        random.choice([-1, 1], 3) * random.uniform(0.3, 1, 3),
+        random.uniform(0.1, 0.6, 3) * min(time_s[0], 0.25),
+    )
+    fields = [
+        replace(field, echo=notched * size, echo_s=echo_s) for size, echo_s in zip(*echoes, strict=True)
+    ]
+    found = tally.run(site, [record(grounds[i], 3 * seed + i, fields[i]) for i in range(3)])
     if found is None:
         return
     q_above = [np.nan, *(np.cumsum(time_s) / np.cumsum(time_s * ground.loss[:-1]))]
@@ -164,6 +174,7 @@ def main(sites: int) -> None:
             seed, tally, buried_sources.continuous_record, 0.0
         ),
         "Shots, thin beds of 2%": lambda seed, tally: buried_site(seed, tally, buried_sources.shots, 0.02),
+        "Shots with notches": lambda seed, tally: buried_site(seed, tally, buried_sources.shots, 0.0, True),
         "Imaging": imaging_site,
     }
     for title, study in studies.items():
@@ -175,4 +186,4 @@ def main(sites: int) -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main(int(sys.argv[1]) if len(sys.argv) > 1 else 30)
+        main(int(sys.argv[1]) if len(sys.argv) > 1 else 15)

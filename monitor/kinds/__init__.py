@@ -15,7 +15,7 @@ from monitor.gather import Survey
 from monitor.site import Site
 from monitor.stages import Staged, after, complete
 
-REVISION = 3
+REVISION = 4
 """Raise this when a chain's baseline arrays change meaning, so that stored baselines are built again."""
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from monitor.gather import Complexes, Floats
+from monitor.gather import Complexes, Floats, Indices, Mask
 from monitor.physics.filters import window
 from monitor.physics.pulses import Pulses
 
@@ -44,7 +44,9 @@ class AlignedTraces:
 
     def thinned(self, count: int) -> "AlignedTraces":
         """This many traces, spread from the first to the last."""
-        kept = np.unique(np.linspace(0, len(self.samples) - 1, count).round().astype(int))
+        return self.select(np.unique(np.linspace(0, len(self.samples) - 1, count).round().astype(int)))
+
+    def select(self, kept: Indices | Mask) -> "AlignedTraces":
         return AlignedTraces(self.samples[kept], self.pulses.select(kept), self.reach_s, self.offset_m[kept])
 
     def window(self, delay_s: Floats | float) -> Floats:
@@ -56,12 +58,6 @@ class AlignedTraces:
 
     def traces(self, spectra: Complexes) -> Floats:
         return np.asarray(fft.irfft(spectra, self.size)[..., : len(self.delay_s)])
-
-    def fresh_noise(self, rng: np.random.Generator) -> Floats:
-        """Traces of white noise through the same filter, as strong as each trace's own."""
-        white = rng.standard_normal((len(self.samples), len(self.frequency_hz), 2)) @ (1, 1j)
-        noise = self.traces(white * self.pulses.band.response(self.frequency_hz))
-        return np.asarray(noise * self.pulses.noise[:, None] / noise.std())
 
     def moments(self, power: Floats) -> tuple[float, float]:
         """The mean frequency of a power spectrum, and the standard deviation about it."""
@@ -108,12 +104,6 @@ class AlignedTraces:
     @cached_property
     def direct(self) -> Complexes:
         return self.spectra(self.samples * self.window(0.0))
-
-    @cached_property
-    def unshifted(self) -> Complexes:
-        """The direct arrivals' spectra, with time counted from the trigger."""
-        shift_s = self.pulses.t0_s + self.dt_s * np.round(self.pulses.arrival_s / self.dt_s) - self.reach_s
-        return np.asarray(self.direct * np.exp(-2j * np.pi * np.outer(shift_s, self.frequency_hz)))
 
     @cached_property
     def later(self) -> Floats:

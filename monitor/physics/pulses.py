@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.gather import Floats
+from monitor.gather import Floats, Mask
 from monitor.physics.band import measure_band
 from monitor.physics.filters import band_pass, band_weights
 from monitor.physics.picking import envelope, first_arrival
@@ -19,6 +19,8 @@ _REACH_WIDTHS, _REACH_PERIODS = 1.5, 2.0
 _MIN_SIGNAL_TO_NOISE = 8.0
 # A crest that stays at one value for this share of a period has lost 7% of its height.
 _CLIPPED_PERIODS = 0.12
+# A sample that is this many times the two on each side of it is an electrical spike.
+_SPIKE, SPIKED = 4.0, "with a spike or a burst"
 # A fifth of the envelope of Gaussian noise lies below 0.668 times its rms, whatever the arrivals add above.
 _QUIET_SHARE, _QUIET_LEVEL = 0.2, 0.668
 
@@ -89,12 +91,20 @@ def _without_drift(samples: Floats) -> Floats:
     )
 
 
+def _spiked(samples: Floats) -> Mask:
+    """Whether the largest sample stands alone, as that of a sampled pulse cannot."""
+    size, peak = np.pad(np.abs(samples), ((0, 0), (2, 2))), np.abs(samples).argmax(axis=1)[:, None] + 2
+    beside = np.take_along_axis(size, peak + np.array([-2, -1, 1, 2]), axis=1)
+    return np.asarray(size.max(axis=1) > _SPIKE * beside.max(axis=1))
+
+
 def find_pulses(
     samples: Floats, dt_s: float, t0_s: Floats, band: Passband
 ) -> tuple[Pulses, NDArray[np.str_]]:
-    """Filter, decimate and normalise traces. Also gives each one's fault: dead, clipped, noisy or ''."""
+    """Filter, decimate and normalise traces. Also gives each one's fault, or ''."""
     step = max(int(1 / (_SAMPLES_PER_SHORTEST_PERIOD * band.high_hz * dt_s)), 1)
-    filtered = band_pass(_without_drift(samples), dt_s, *band.shape)[:, ::step]
+    level = _without_drift(samples)
+    filtered = band_pass(level, dt_s, *band.shape)[:, ::step]
     position, height = first_arrival(filtered)
     dead = (np.ptp(samples, axis=1) == 0) | (height == 0)
     filtered = filtered / np.where(dead, 1.0, height)[:, None]
@@ -109,7 +119,8 @@ def find_pulses(
         *(np.sum(samples == limit(samples, 1, keepdims=True), 1) for limit in (np.min, np.max))
     )
     clipped = at_limit > max(_CLIPPED_PERIODS * measure_band(samples, dt_s).period_s / dt_s, 2)
-    faults = np.select([dead, clipped, noise * _MIN_SIGNAL_TO_NOISE > 1], ["dead", "clipped", "noisy"], "")
+    noisy = noise * _MIN_SIGNAL_TO_NOISE > 1
+    faults = np.select([dead, clipped, noisy, _spiked(level)], ["dead", "clipped", "noisy", SPIKED], "")
     new_dt_s = step * dt_s
     return Pulses(
         filtered, new_dt_s, band, t0_s, position * new_dt_s, np.asarray(width * new_dt_s), noise

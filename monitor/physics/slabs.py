@@ -29,6 +29,8 @@ class Slab:
     velocity_m_s: float
     density_kg_m3: float
     q: float = np.inf
+    poisson: float = 0.25
+    """Poisson's ratio, where waves are elastic."""
 
 
 @dataclass(frozen=True)
@@ -64,16 +66,25 @@ class Recording:
 
 
 def through(
-    slabs: Sequence[Slab], offset_m: Floats, recording: Recording, source: Literal["point", "line"]
+    slabs: Sequence[Slab],
+    offset_m: Floats,
+    recording: Recording,
+    source: Literal["point", "line"],
+    diameter_m: float = 0.0,
 ) -> Floats:
-    """Motion of one free face, at these offsets from a force on the other."""
+    """Motion of one free face, at these offsets from a force on the other.
+
+    Both are spread evenly over discs of this diameter, or for a line source over strips as wide.
+    """
     depth_m = sum(slab.thickness_m for slab in slabs)
-    k, weights = _wavenumbers(slabs, recording, float(np.abs(offset_m).max()), depth_m)
+    k, weights = _wavenumbers(slabs, recording, float(np.abs(offset_m).max()) + diameter_m, depth_m)
+    turn = k * diameter_m / 2
     if source == "point":
         # The sum of k J0(kx) needs an end correction at k = 0, or a false plane wave appears.
         kernel = special.j0(np.outer(k, offset_m)) * np.where(k == 0, k[1] / 6, k)[:, None]
+        weights = weights * (special.j0(turn) + special.jv(2, turn)) ** 2  # 2 J₁(x) / x for each disc.
     else:
-        kernel = np.cos(np.outer(k, offset_m))
+        kernel, weights = np.cos(np.outer(k, offset_m)), weights * np.sinc(turn / np.pi) ** 2
     normal, onward, back = _waves(slabs, k, recording, 0.0, (1.0, 1.0))[-1]
     field = onward * np.exp(-1j * normal * slabs[-1].thickness_m) + back
     return recording.traces((field @ (kernel * weights[:, None])).T)

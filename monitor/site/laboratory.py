@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Self
 
-from pydantic import PositiveFloat, model_validator
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from monitor.site.kind import KindTable
 from monitor.site.layers import DeclaredLayer
@@ -12,6 +12,8 @@ from monitor.site.layers import DeclaredLayer
 class Laboratory(KindTable):
     ultrasonic = has_bottom = True
 
+    transducer_diameter_m: NonNegativeFloat | None = None
+    """Of the faces of both transducers. By default it is measured, from how the echoes grow with offset."""
     mute_before_s: PositiveFloat | None = None
     """Samples before this time after the trigger are dropped, such as the pulser's crosstalk."""
     window_s: PositiveFloat | None = None

@@ -4,7 +4,6 @@ import tomllib
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 from monitor.kinds import analyse, build_baseline
 from monitor.site import Site
@@ -12,20 +11,6 @@ from monitor.site import Site
 
 def site_of(example, **tables):
     return Site.model_validate(tomllib.loads(example.site_toml) | tables)
-
-
-def fixtures_of(example):
-    """The example's first three surveys, and the baseline of the first."""
-
-    @pytest.fixture(scope="module")
-    def surveys():
-        return [make() for make in example.surveys[:3]]
-
-    @pytest.fixture(scope="module")
-    def baseline(surveys):
-        return build_baseline(surveys[:1], site_of(example))
-
-    return surveys, baseline
 
 
 def alone(survey, site):

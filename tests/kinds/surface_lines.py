@@ -1,24 +1,25 @@
 """What the tests of `buried-sources` and `imaging` share."""
 
-import json
 import tomllib
 from dataclasses import replace
 
 import numpy as np
-from typer.testing import CliRunner
 
-from monitor.cli import app
-from monitor.formats import read_survey, write_segy
 from monitor.kinds import analyse, build_baseline
-from monitor.site import Site, load_site
+from monitor.kinds.imaging.simulation import Bench
+from monitor.site import Site
+
+# A quarter of the traces of the imaging example, and half its samples.
+SMALL_BENCH = Bench(n_sources=11, n_receivers=51, dt_s=0.7e-6, n_samples=200)
 
 
-def run_example(example):
-    """Its site, its surveys, the baseline, and each survey's findings."""
-    site, surveys = (
-        Site.model_validate(tomllib.loads(example.site_toml)),
-        [make() for make in example.surveys],
-    )
+def loosened(plate):
+    return replace(plate, filling=replace(plate.filling, density_kg_m3=1.0))
+
+
+def run_example(example, surveys):
+    """Its site, these surveys of it, the baseline, and each survey's findings."""
+    site = Site.model_validate(tomllib.loads(example.site_toml))
     baseline = build_baseline(surveys[:1], site)
     return site, surveys, baseline, [analyse(survey, site, baseline) for survey in surveys]
 
@@ -63,25 +64,3 @@ def mistreated(survey):
 def as_noise(survey):
     random = np.random.default_rng(0)
     return each_gather(survey, lambda g: replace(g, samples=random.standard_normal(g.samples.shape)))
-
-
-def through_the_daemon(folder, site_toml, surveys):
-    """Process these surveys from the inbox, and give the exported tables."""
-    (folder / "inbox").mkdir()
-    (folder / "site.toml").write_text(site_toml + "\n[daemon]\nsettle_s = 0\n")
-    for survey in surveys:
-        write_segy(folder / "inbox" / f"{survey.name}.sgy", survey.gathers, survey.acquired_at)
-
-    def command(*words):
-        result = CliRunner().invoke(app, words, catch_exceptions=False)
-        assert result.exit_code == 0, result.output
-        return result.stdout
-
-    command("run", str(folder), "--once")
-    tables = "surveys", "results", "alerts"
-    return [json.loads(command("export", str(folder), table, "--format", "json")) for table in tables]
-
-
-def exported_gathers(folder, survey, product):
-    (path,) = (folder / "products" / survey.name).glob(f"{product}.*.sgy")
-    return read_survey(survey.name, {path.name: path}, load_site(folder)).gathers

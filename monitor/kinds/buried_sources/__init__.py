@@ -25,12 +25,14 @@ from monitor.kinds.buried_sources.estimating import (
     from_scan,
     how_identified,
     match_doubts,
+    on_wavelets,
     scan_table,
     seen_bottoms,
 )
 from monitor.kinds.buried_sources.events import UpgoingRays
 from monitor.kinds.buried_sources.match import LayeringMatch, Matcher
 from monitor.kinds.buried_sources.response import GroupResponse, Layering, Setting
+from monitor.kinds.buried_sources.wavelet import longest_s
 from monitor.kinds.buried_sources.zero_offset import damped_hz
 from monitor.kinds.shared.layers import declared_layers
 from monitor.kinds.shared.surface_line import (
@@ -46,6 +48,8 @@ from monitor.site import Site
 
 # The match needs this many frequencies for each layer, and for the wavelet.
 _FREQUENCIES_EACH = 12
+# A long wavelet can explain a panel of twice its length, and must be left no more than half of the data.
+_WAVELET_LENGTHS = 4
 
 
 def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
@@ -70,7 +74,9 @@ def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
             f"{name}: no shot has sound traces along most of the line, or no record holds an event."
         )
     low_hz, high_hz = correlation_band_hz(((window.samples, window.dt_s) for window in windows), site)
-    length_s = max(PANEL_TRIPS * expected_s.sum(), _FREQUENCIES_EACH * count / (high_hz - low_hz))
+    wavelet_s = longest_s(expected_s[0], (low_hz + high_hz) / 2)
+    needed_s = _FREQUENCIES_EACH * count / (high_hz - low_hz) + _WAVELET_LENGTHS * wavelet_s
+    length_s = max(PANEL_TRIPS * expected_s.sum(), needed_s)
     bins = FrequencyBins.covering(low_hz, high_hz, length_s, windows[0].dt_s)
     reference_hz = site.analysis.reference_frequency_hz or bins.centre_hz
     setting = Setting(
@@ -80,7 +86,7 @@ def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
     # Events are located with rough velocities first, and then with fitted ones.
     for _ in range(1 if len(depths_m) == len(gathers) else 2):
         found = [panel for survey in surveys for panel in cut_panels(survey, line, rays, bins).panels]
-        panels, beams = form_beams(found, bins, name)
+        panels, beams = form_beams(found, bins, wavelet_s, name)
         match = Matcher(beams, reference_hz).find(expected_s, GroupResponse(panels, setting, damped_hz(bins)))
         rays = UpgoingRays(setting.top_m, setting.velocity_m_s(match.layering.time_s))
     if match.unexplained > NO_FIT:
@@ -95,7 +101,7 @@ def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
     )
     arrays = {
         "line": line.to_array(),
-        "band": np.array([bins.period_s, bins.first, bins.last, reference_hz]),
+        "band": np.array([bins.period_s, bins.first, bins.last, reference_hz, wavelet_s]),
         "layering": match.layering.pack(),
         "residual": match.residual,
         "unexplained": np.array(match.unexplained),
@@ -111,7 +117,7 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
     """Match the layers to a survey, identify its ghosts, and make its virtual gathers."""
     layers, rough_m_s = declared_layers(site)
     arrays, is_baseline = baseline.arrays, baseline.surveys == (survey.name,)
-    period_s, first, last, reference_hz = arrays["band"]
+    period_s, first, last, reference_hz, wavelet_s = arrays["band"]
     line, bins = Line.from_array(arrays["line"]), FrequencyBins(float(period_s), int(first), int(last))
     before = _stored(arrays, bins)
     count = len(before.layering.time_s)
@@ -119,7 +125,7 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
     setting = Setting(top_m, float(rough_m_s[count]), float(reference_hz), site.acquisition.source == "point")
 
     cut = cut_panels(survey, line, UpgoingRays(top_m, setting.velocity_m_s(before.layering.time_s)), bins)
-    panels, beams = form_beams(cut.panels, bins, survey.name)
+    panels, beams = form_beams(cut.panels, bins, float(wavelet_s), survey.name)
     match = before
     if not is_baseline:
         matcher = Matcher(beams, setting.reference_hz, before.residual)
@@ -185,7 +191,7 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
         nrms_pct=0.0 if is_baseline else float(nrms_pct(data.trace(data.plain, lags_s), baseline_trace)),
         traces_used=cut.traces_used,
         traces_rejected=sum(gather.n_traces for gather in survey.gathers) - cut.traces_used,
-        notes=(summary, *cut.notes, *(how_identified(ghost) for ghost in ghosts)),
+        notes=(summary, *cut.notes, *on_wavelets(data.beams), *(how_identified(ghost) for ghost in ghosts)),
         products={"virtual-gathers": raw, "ghost-muted-gathers": muted},
     )
 

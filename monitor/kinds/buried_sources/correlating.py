@@ -21,12 +21,12 @@ _NEGLIGIBLE = 0.01
 
 
 def form_beams(
-    panels: Sequence[SourcePanel], bins: FrequencyBins, name: str
+    panels: Sequence[SourcePanel], bins: FrequencyBins, length_s: float, name: str
 ) -> tuple[list[SourcePanel], Beams]:
-    """The panels that count in the zero-offset trace, and their beams."""
+    """The panels that count in the zero-offset trace, and their beams. A wavelet may last `length_s`."""
     if len({panel.dt_s for panel in panels}) > 1:
         raise InputError(f"{name}: the surveys of a baseline need one sample interval.")
-    beams = Beams.form(panels, bins)
+    beams = Beams.form(panels, bins, length_s)
     counts = beams.weight > _NEGLIGIBLE * beams.weight.max()
     if beams.effective_count < _MIN_SOURCES - 0.5:
         raise InputError(
@@ -34,7 +34,7 @@ def form_beams(
             f"{len(panels)} panels are worth {beams.effective_count:.1f}. Put more sources into one survey."
         )
     chosen = [panel for panel, count in zip(panels, counts, strict=True) if count]
-    return chosen, Beams.of(beams.samples[counts], beams.times_s, bins, beams.weight[counts])
+    return chosen, Beams.of(beams.samples[counts], beams.times_s, bins, length_s, beams.weight[counts])
 
 
 def virtual_shots(

@@ -13,6 +13,7 @@ from monitor.kinds.buried_sources import ghost_scan
 from monitor.kinds.buried_sources.ghost_scan import IdentifiedGhost, ZeroOffsetScan
 from monitor.kinds.buried_sources.match import LayeringMatch, larger
 from monitor.kinds.buried_sources.response import Layering
+from monitor.kinds.buried_sources.zero_offset import Beams
 from monitor.kinds.shared.layers import merged_layers, unresolved_change
 from monitor.physics.attenuation import quality, strip_layers
 
@@ -155,6 +156,14 @@ def from_scan(layer: Layer, now: Floats, then: Floats) -> Estimate:
         else "Stripping out Q needs the reversals of this layer's ghost and the next one's."
     )
     return Estimate(layer.number, SCAN, reason=reason, **known)
+
+
+def on_wavelets(beams: Beams) -> list[str]:
+    note = (
+        "The sources' spectra have notches or resonances, which were fitted and taken out. "
+        f"Ghosts under {beams.wavelets.length_s:.2g} s cannot be told from them, and were not sought."
+    )
+    return [note] if beams.wavelets.length_s else []
 
 
 def how_identified(ghost: IdentifiedGhost) -> str:

@@ -62,11 +62,13 @@ class ZeroOffsetScan:
     all. Spectra are each source's share of the trace, so that their scatter gives the errors.
     """
 
-    def __init__(self, beams: Beams, trial_loss: Floats, spreading: Floats) -> None:
+    def __init__(self, beams: Beams, trial_loss: Floats, spreading: Floats, trust: Floats) -> None:
         """`spreading` multiplies every beam, by time, and makes up for spreading out of the line's plane."""
         self.beams, self.trial_loss = beams, trial_loss
         self._samples, self._frequency_hz = beams.samples * spreading, beams.bins.frequency_hz
-        self._shaping = beams.weight[:, None] * band_taper(beams.bins) / beams.wavelet
+        wanted = beams.weight[:, None] * band_taper(beams.bins)
+        # A notch is filled in with a flat spectrum, as a gap would ring at every lag.
+        self._shaping, self._filling = wanted * trust / beams.wavelets.power, wanted * (1 - trust)
         self._compensated: dict[float, Floats] = {}
 
     @cached_property
@@ -81,8 +83,8 @@ class ZeroOffsetScan:
         whole, master = (
             transform(part, times_s, self._frequency_hz + 0j) for part in (self._samples, arrival)
         )
-        shares = np.mean(whole * master[:, ::-1].conj(), axis=1) * self._shaping
-        return np.asarray(shares / np.sum(np.abs(whole.mean(axis=1)) ** 2 * self._shaping))
+        shares = np.mean(whole * master[:, ::-1].conj(), axis=1) * self._shaping + self._filling
+        return np.asarray(shares / np.sum(np.abs(whole.mean(axis=1)) ** 2 * self._shaping + self._filling))
 
     def compensated(self, last_s: float) -> Floats:
         """By (trial, source, frequency), from the arrivals up to `last_s`, as the gain raises later noise."""
@@ -133,9 +135,9 @@ class ZeroOffsetScan:
         )
 
     def _correlate(self, spectra: Complexes, tilt: Floats | float) -> Floats:
-        shaping = self._shaping * tilt
-        shares = (spectra[:, 0] * spectra[:, 1].conj()).real * shaping
-        return np.asarray(shares / np.sum(np.abs(spectra.mean(axis=1)) ** 2 * shaping))
+        shaping, filling = self._shaping * tilt, self._filling * tilt
+        shares = (spectra[:, 0] * spectra[:, 1].conj()).real * shaping + filling
+        return np.asarray(shares / np.sum(np.abs(spectra.mean(axis=1)) ** 2 * shaping + filling))
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +162,8 @@ def scans(
     panels: Sequence[SourcePanel], beams: Beams, layering: Layering, setting: Setting
 ) -> tuple[ZeroOffsetScan, ZeroOffsetScan]:
     """The scan of the data, and that of the fitted layers, which shows the bias of overlap and truncation."""
+    layered = GroupResponse(panels, setting, damped_hz(beams.bins)).power_of(layering)
+    beams = beams.under(layered).plainest()
     trial_loss = np.linspace(0, max(2 * layering.effective_loss().max(), 0.02), 25)
     spreading = np.ones(len(beams.times_s))
     if setting.point_sources:  # Across the line, amplitude falls as the root of Σ v² t along the ray.
@@ -169,8 +173,11 @@ def scans(
         times_s, paths = np.cumsum(layering.time_s), np.cumsum(velocity_m_s[:-1] ** 2 * layering.time_s)
         later = np.interp(beams.times_s, [0, *times_s, 9 * times_s[-1]], [0, *paths, 9 * paths[-1]])
         spreading = np.sqrt(1 + later / direct)
-    return ZeroOffsetScan(beams, trial_loss, spreading), ZeroOffsetScan(
-        _modelled(panels, beams, layering, setting), trial_loss, spreading
+    return ZeroOffsetScan(beams, trial_loss, spreading, beams.wavelets.trust), ZeroOffsetScan(
+        _modelled(panels, beams, layering, setting).under(layered),
+        trial_loss,
+        spreading,
+        beams.wavelets.trust,
     )
 
 
@@ -188,7 +195,7 @@ def _modelled(panels: Sequence[SourcePanel], beams: Beams, layering: Layering, s
     samples = np.take_along_axis(damped, index[:, None], -1) * np.exp(
         -2 * np.pi * frequency_hz[0].imag * beams.times_s
     )
-    return Beams.of(samples, beams.times_s, beams.bins, beams.weight)
+    return Beams.of(samples, beams.times_s, beams.bins, 0.0, beams.weight)
 
 
 def needed_s(layering: Layering, last: int, period_s: float) -> float:
@@ -203,7 +210,10 @@ def find_ghosts(data: ZeroOffsetScan, model: ZeroOffsetScan, layering: Layering)
     ghosts = []
     for above, last in combinations(range(len(bottom_s)), 2):
         lag_s = float(bottom_s[last] - bottom_s[above])
-        if np.abs(np.append(0, bottom_s) - lag_s).min() < resolution_s:
+        if (
+            lag_s < data.beams.wavelets.length_s
+            or np.abs(np.append(0, bottom_s) - lag_s).min() < resolution_s
+        ):
             continue
         last_s = needed_s(layering, last, data.beams.period_s)
         seen, expected = data.event(lag_s, last_s), model.event(lag_s, last_s)

@@ -1,6 +1,6 @@
 """Match a layered model to the zero-offset trace of buried sources.
 
-The data are the logarithm of the trace's spectrum, less whatever a smooth wavelet can explain. Reflections,
+The data are the logarithm of the trace's spectrum, less whatever a short wavelet can explain. Reflections,
 multiples and ghosts are all in it, so events that overlap do not bias each other, as they do when picked.
 """
 
@@ -12,7 +12,7 @@ from scipy import linalg
 
 from monitor.gather import Floats
 from monitor.kinds.buried_sources.response import GroupResponse, Layering, vertical_log_power
-from monitor.kinds.buried_sources.zero_offset import Beams, damped_hz, smooth_basis
+from monitor.kinds.buried_sources.zero_offset import Beams, damped_hz
 from monitor.physics.interferometry import band_taper
 
 # A layer's time is sought within this share of the one expected.
@@ -29,6 +29,8 @@ _CONSTANT_Q, _LAW_SD = np.array([0.0, 1.0]), np.array([0.5, 0.5])
 _MISFIT_LAGS = 1 / 8
 # Noise can make a cross-power negative; its logarithm is taken of no less than this.
 _LEAST_POWER = 0.01
+# Of the ways in which wavelets can differ, those that others stand for to this share are dropped.
+_REDUNDANT = 1e-3
 
 Predict = Callable[[Layering], Floats]
 
@@ -40,7 +42,7 @@ class LayeringMatch:
     layering: Layering
     centre_hz: float
     residual: Floats
-    """Of the log spectrum, data minus model."""
+    """Of the log spectrum, data minus model. It fades out where the sources are not trusted."""
     unexplained: float
     """The rms of the residual over that of the data."""
     noise: Floats
@@ -100,22 +102,39 @@ class Matcher:
     """Fits one survey's beams. With the baseline's `known_residual`, what no layering explains cancels."""
 
     def __init__(self, beams: Beams, reference_hz: float, known_residual: Floats | float = 0.0) -> None:
-        self._beams, self._reference_hz = beams, reference_hz
+        self._beams, self._reference_hz, self._known_residual = beams, reference_hz, known_residual
         self._frequency_hz = damped_hz(beams.bins)
-        self._taper = np.sqrt(band_taper(beams.bins))
-        self._smooth = np.linalg.qr(self._taper[:, None] * smooth_basis(beams.bins.frequency_hz))[0]
-        self._stack = np.maximum(beams.weight @ beams.power, _LEAST_POWER)
+        self._trust = beams.weight @ beams.wavelets.trust
+        self._shares = beams.weight[:, None] * beams.wavelets.trust / self._trust
+        self._taper = np.sqrt(band_taper(beams.bins) * self._trust)
+        self._smooth = linalg.orth(self._taper[:, None] * beams.wavelets.freedom(self._shares), _REDUNDANT)
+        self._stack = self._stacked(beams.power)
         self._data = self._ripple(np.log(self._stack) - known_residual)
 
     def find(self, expected_s: Floats, group: GroupResponse) -> LayeringMatch:
         """The layering and its loss law, from rough two-way times."""
-        return self._refine(self._search(expected_s, _CONSTANT_Q), group, free_law=True)
+        return self._settle(self._search(expected_s, _CONSTANT_Q), group, free_law=True)
 
     def follow(self, known: Layering, group: GroupResponse) -> LayeringMatch:
         """What has become of a known layering. A change of over half a period needs the search as well."""
-        near = self._refine(known, group, free_law=False)
-        far = self._refine(self._search(known.time_s, known.law), group, free_law=False)
+        near, found = self._settle(known, group, free_law=False), self._search(known.time_s, known.law)
+        if np.allclose(np.cumsum(found.time_s - near.layering.time_s), 0, atol=self._beams.period_s / 8):
+            return near
+        far = self._settle(found, group, free_law=False)
         return far if far.unexplained**2 < _FAR_BETTER * near.unexplained**2 else near
+
+    def _stacked(self, power: Floats) -> Floats:
+        return np.asarray(np.maximum(np.sum(self._shares * power, axis=-2), _LEAST_POWER))
+
+    def _settle(self, start: Layering, group: GroupResponse, free_law: bool) -> LayeringMatch:
+        """The first wavelets took in some of the layers' ripple, so they are fitted again under a match."""
+        first = self._descend(
+            lambda layerings: np.log(self._stacked(group.power(layerings))), start, 3, free_law
+        )
+        beams = self._beams.under(group.power_of(first.layering))
+        return Matcher(beams, self._reference_hz, self._known_residual)._refine(
+            first.layering, group, free_law
+        )
 
     def _search(self, expected_s: Floats, law: Floats) -> Layering:
         """A start, for vertical waves: add one layer after another, trying every time in range."""
@@ -142,14 +161,16 @@ class Matcher:
         weight = self._beams.weight
 
         def predict(layerings: Layering) -> Floats:
-            return np.log(np.maximum(weight @ group.power(layerings), _LEAST_POWER))
+            return np.log(self._stacked(group.power(layerings)))
 
         fit = self._descend(predict, start, 12, free_law)
         layering, inverse, prior = fit.layering, fit.inverse, fit.prior
-        modelled = group.power(Layering.unpack(layering.pack()[None]))[0]
-        stack = np.maximum(weight @ modelled, _LEAST_POWER)
+        modelled = group.power_of(layering)
+        stack = self._stacked(modelled)
         residual = self._data - self._ripple(np.log(stack))
-        apart = self._ripple(self._beams.power / self._stack - modelled / stack)
+        apart = self._ripple(
+            self._shares / weight[:, None] * (self._beams.power / self._stack - modelled / stack)
+        )
         influence = (weight / (1 - weight))[:, None] * (apart - weight @ apart) @ inverse.T
 
         # Newey and West's estimate: the residual's own autocovariance, tapered, stands for the data's.
@@ -161,7 +182,7 @@ class Matcher:
         return LayeringMatch(
             layering,
             self._beams.bins.centre_hz,
-            residual / self._taper,
+            residual / self._taper * self._trust,
             unexplained=float(np.linalg.norm(residual) / np.linalg.norm(self._data)),
             noise=influence.T @ influence + prior,
             misfit=inverse @ linalg.toeplitz(autocovariance) @ inverse.T + prior,

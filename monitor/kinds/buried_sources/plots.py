@@ -11,7 +11,8 @@ from monitor.gather import Floats, Gather
 from monitor.kinds.buried_sources.events import SourcePanel, UpgoingRays
 from monitor.kinds.buried_sources.ghost_scan import IdentifiedGhost, ZeroOffsetScan, moveout_s, needed_s
 from monitor.kinds.buried_sources.response import Layering
-from monitor.kinds.shared.surface_line import ALONG_LINE, virtual_gather_plot
+from monitor.kinds.shared.surface_line import along_line, gather_time, virtual_gather_plot
+from monitor.kinds.shared.units import Unit
 from monitor.physics.filters import window
 from monitor.physics.interferometry import WAVELET_PERIODS
 from monitor.physics.receiver_line import Line
@@ -28,8 +29,9 @@ def muted_gathers(
     shot = raw[len(raw) // 2]
     clip = float(np.quantile(np.abs(shot.samples[:, shot.times_s > WAVELET_PERIODS * period_s]), 0.97))
     paths = (moveout_s(rays, ghost.first, ghost.last, shot.offset_m) for ghost in ghosts)
+    along, time = line.stations_m / Unit.of_length(line.length_m).size, gather_time(shot)
     curves = (
-        Curve("Ghosts", line.stations_m, np.where(t < shot.times_s[-1], t, np.nan), "guide") for t in paths
+        Curve("Ghosts", along, np.where(t < shot.times_s[-1], t / time.size, np.nan), "guide") for t in paths
     )
     return [
         replace(virtual_gather_plot(raw, line, clip), curves=tuple(curves)),
@@ -124,24 +126,26 @@ def reversal(data: ZeroOffsetScan, ghost: IdentifiedGhost) -> Plot:
 def sources(
     panels: Sequence[SourcePanel], weighted: Sequence[SourcePanel], line: Line, layers: Sequence[Layer]
 ) -> Plot:
+    length = Unit.of_length(line.length_m)
+
     def points(name: str, chosen: Sequence[SourcePanel]) -> Curve:
-        along_m, _, depth_m = np.array([panel.source_m for panel in chosen]).T
-        return Curve(name, along_m, depth_m, "data" if chosen is weighted else "guide", points=True)
+        along, _, depth = np.array([panel.source_m for panel in chosen]).T / length.size
+        return Curve(name, along, depth, "data" if chosen is weighted else "guide", points=True)
 
     return Plot(
         "sources",
         "Sources",
         "Where the sources are",
         "From the headers, or else the first arrivals. The zero-offset trace rests on those under the line.",
-        ALONG_LINE,
-        "Depth (m)",
+        along_line(length),
+        f"Depth ({length.symbol})",
         y_down=True,
         curves=(
-            Curve("Receivers", line.stations_m[[0, -1]], np.zeros(2), "baseline"),
+            Curve("Receivers", line.stations_m[[0, -1]] / length.size, np.zeros(2), "baseline"),
             points("All sources", panels),
             points("In the zero-offset trace", weighted),
         ),
-        marks=tuple(Mark(layer.name, y=layer.top_m) for layer in layers[1:]),
+        marks=tuple(Mark(layer.name, y=layer.top_m / length.size) for layer in layers[1:]),
     )
 
 

@@ -15,7 +15,8 @@ from scipy import special
 
 from monitor.gather import Complexes, Floats
 from monitor.kinds.buried_sources.events import SourcePanel
-from monitor.kinds.buried_sources.zero_offset import group_weights, smooth_part
+from monitor.kinds.buried_sources.wavelet import smooth_part
+from monitor.kinds.buried_sources.zero_offset import group_weights
 from monitor.physics.filters import ramp
 
 # Wavenumbers at which the group passes less than this share of what it passes at most are left out.
@@ -130,6 +131,9 @@ class GroupResponse:
         odd, even = np.moveaxis(self.spectra(layerings), 2, 0)
         wavelet = smooth_part(np.abs(odd[0] + even[0]) ** 2 / 4, self._frequency_hz.real)
         return np.asarray((odd * even.conj()).real / wavelet)
+
+    def power_of(self, layering: Layering) -> Floats:
+        return np.asarray(self.power(Layering.unpack(layering.pack()[None]))[0])
 
     def spectra(self, layerings: Layering) -> Complexes:
         """By (model, source, odd or even, frequency)."""

@@ -1,7 +1,8 @@
 """Sources under five lossy layers, recorded on the surface, after Draganov et al. (2010)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -41,6 +42,9 @@ class Field:
     dt_s: float = 0.005
     n_samples: int = 640
     source: Literal["point", "line"] = "line"
+    echo: float = 0.0
+    """The size of a repeat of each source's pulse, as from a bubble. Near 1 or -1, it cuts deep notches."""
+    echo_s: float = 0.05
     noise: float = 0.005
     """Rms against the peak of a source of usual strength under the line."""
 
@@ -88,17 +92,13 @@ def _panels(
     medium: Medium, field: Field, sources: NDArray[np.intp], depth_m: float, random: np.random.Generator
 ) -> list[Floats]:
     """By reciprocity, a surface force's pressure at depth is a buried explosion's velocity at the surface."""
-    duration_s = field.n_samples * field.dt_s
-    cycles = np.arange(min(int(_HIGHEST * field.peak_hz * duration_s), field.n_samples // 2))
-    frequency_hz: Complexes = (cycles.astype(complex) - 1j * _WRAP_NEPERS / (2 * np.pi)) / duration_s
     apart = np.abs(sources[:, None] - field.receivers)
-    offset_m = field.grid_m * np.arange(apart.max() + 1)
-    spread = Spread(np.full(len(offset_m), depth_m), offset_m, field.source, "pressure")
-    by_offset = response(medium, spread, 2 * np.pi * frequency_hz)
+    frequency_hz, by_offset = _responses(medium, replace(field, echo=0.0), depth_m, int(apart.max()) + 1)
     undamp = np.exp(_WRAP_NEPERS * np.arange(field.n_samples) / field.n_samples)
 
     def record(spectra: Complexes, peak_hz: float, delay_s: float, phase_deg: float) -> Floats:
         wavelet = ricker_spectrum(frequency_hz, peak_hz, delay_s, phase_deg)
+        wavelet = wavelet * (1 + field.echo * np.exp(-2j * np.pi * frequency_hz * field.echo_s))
         return np.asarray(fft.irfft(spectra * wavelet, field.n_samples) * undamp)
 
     usual = np.abs(record(by_offset[0], field.peak_hz, 2 / field.peak_hz, 0)).max()
@@ -111,6 +111,18 @@ def _panels(
         )
         for offsets in apart
     ]
+
+
+@lru_cache(maxsize=4)
+def _responses(medium: Medium, field: Field, depth_m: float, n_offsets: int) -> tuple[Complexes, Complexes]:
+    """Complex frequencies, and the response at each whole multiple of the grid."""
+    duration_s = field.n_samples * field.dt_s
+    cycles = np.arange(min(int(_HIGHEST * field.peak_hz * duration_s), field.n_samples // 2))
+    frequency_hz: Complexes = (cycles.astype(complex) - 1j * _WRAP_NEPERS / (2 * np.pi)) / duration_s
+    spread = Spread(
+        np.full(n_offsets, depth_m), field.grid_m * np.arange(n_offsets), field.source, "pressure"
+    )
+    return frequency_hz, response(medium, spread, 2 * np.pi * frequency_hz)
 
 
 def _with_noise(samples: Floats, field: Field, random: np.random.Generator) -> Floats:

@@ -6,13 +6,14 @@ odd and even members are correlated with each other, so noise that they do not s
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from monitor.gather import Complexes, Floats
 from monitor.kinds.buried_sources.events import SourcePanel
+from monitor.kinds.buried_sources.wavelet import Wavelets, smooth_part
 from monitor.physics.correlation import end_taper
 from monitor.physics.filters import ramp
 from monitor.physics.interferometry import FrequencyBins, band_taper
@@ -24,19 +25,14 @@ _DAMPING_NEPERS = 2.5
 _STRONG_QUANTILE, _WEAK_SHARE = 0.8, 0.25
 # The quietest sources, up to this quantile, weigh the same, since their own noise is only estimated.
 _EQUAL_QUANTILE = 0.7
-
-
-def smooth_basis(frequency_hz: Floats) -> Floats:
-    """Columns that span the log spectrum of a short wavelet: a quartic in f, and ln f."""
-    centred = 2 * (frequency_hz - frequency_hz.mean()) / np.ptp(frequency_hz)
-    return np.asarray(np.linalg.qr(np.column_stack([np.vander(centred, 5), np.log(frequency_hz)]))[0])
-
-
-def smooth_part(power: Floats, frequency_hz: Floats) -> Floats:
-    """The part of each power spectrum that its wavelet can explain."""
-    basis = smooth_basis(frequency_hz)
-    floor = 1e-12 * power.max(axis=-1, keepdims=True)
-    return np.asarray(np.exp(np.log(np.maximum(power, floor)) @ basis @ basis.T))
+# Lengths that are tried for the wavelets, as shares of the longest. None at all is a smooth spectrum.
+_LENGTHS = (0.0, 0.3, 0.5, 0.75, 1.0)
+# The longest wavelets fit noise too, so shorter ones are as good if they leave this many times their misfit.
+_AS_GOOD = 2.0
+# They may also leave a ripple as small as what flat layers miss even on exact data.
+_UNMODELLED = 0.005
+# A ripple under this in the sources' log spectrum is weaker than that of any ghost that can be identified.
+_PLAIN = 0.03
 
 
 def damped_hz(bins: FrequencyBins) -> Complexes:
@@ -61,13 +57,14 @@ class Beams:
     """By (source, odd or even, time)."""
     times_s: Floats
     """From the first arrival."""
-    power: Floats
-    """Damped and divided by `wavelet`, by (source, frequency). Its ripple is all that the layers did."""
-    wavelet: Floats
+    cross: Floats
+    """The damped cross-power of odd and even, by (source, frequency), like the next."""
+    noise: Floats
+    wavelets: Wavelets
     weight: Floats
 
     @classmethod
-    def form(cls, panels: Sequence[SourcePanel], bins: FrequencyBins) -> Self:
+    def form(cls, panels: Sequence[SourcePanel], bins: FrequencyBins, length_s: float) -> Self:
         """The panels share one sample interval, and each starts as long before its first arrival."""
         samples = np.zeros((len(panels), 2, max(panel.samples.shape[1] for panel in panels)))
         for beam, panel in zip(samples, panels, strict=True):
@@ -76,21 +73,63 @@ class Beams:
                 group_weights(panel.along_m) @ panel.samples * ramp(np.arange(end), end, 0.95 * end)
             )
         times_s = panels[0].dt_s * np.arange(samples.shape[2]) - panels[0].arrival_s.min()
-        return cls.of(samples, times_s, bins)
+        return cls.of(samples, times_s, bins, length_s)
 
     @classmethod
-    def of(cls, samples: Floats, times_s: Floats, bins: FrequencyBins, weight: Floats | None = None) -> Self:
+    def of(
+        cls,
+        samples: Floats,
+        times_s: Floats,
+        bins: FrequencyBins,
+        length_s: float,
+        weight: Floats | None = None,
+    ) -> Self:
         odd, even = transform(samples, times_s, damped_hz(bins)).transpose(1, 0, 2)
-        wavelet = smooth_part(np.abs(odd + even) ** 2 / 4, bins.frequency_hz)
-        power = (odd * even.conj()).real / wavelet
+        cross, noise = (odd * even.conj()).real, np.abs(odd - even) ** 2 / 2
+        wavelets = Wavelets.fitted(cross, noise, np.ones(cross.shape), bins.frequency_hz, length_s)
+        wavelet, trust = wavelets.power, wavelets.trust
         if weight is None:
             # Sources that are noisy, far to one side, or mixed with another event stand apart from the rest.
             strength = wavelet.mean(axis=1) / np.quantile(wavelet.mean(axis=1), _STRONG_QUANTILE)
+            power = 1 + trust * (cross / wavelet - 1)
             typical = np.median(power[strength >= 1], axis=0)
             variance = np.average((power - typical) ** 2, axis=1, weights=band_taper(bins))
             usual = np.quantile(variance[strength > _WEAK_SHARE], _EQUAL_QUANTILE) + 1e-12
             weight = np.minimum(strength / _WEAK_SHARE, 1) / np.maximum(variance, usual)
-        return cls(bins, samples, times_s, power, wavelet, weight / weight.sum())
+        return cls(bins, samples, times_s, cross, noise, wavelets, weight / weight.sum())
+
+    def under(self, layered: Floats) -> Self:
+        """With the shortest wavelets that will do, now that the ripple of the layers is known."""
+        longest = self.wavelets
+        fits = [
+            Wavelets.fitted(self.cross, self.noise, layered, longest.frequency_hz, length_s)
+            for length_s in np.unique(longest.length_s * np.array(_LENGTHS))
+        ]
+        shares = self.weight[:, None] * fits[-1].trust
+        trust = shares.sum(axis=0)
+        misfits = [
+            np.sum(
+                band_taper(self.bins)
+                * np.sum(shares * (self.cross / each.power - layered), axis=0) ** 2
+                / trust
+            )
+            for each in fits
+        ]
+        enough = _AS_GOOD * misfits[-1] + _UNMODELLED**2 * band_taper(self.bins) @ trust
+        return replace(self, wavelets=fits[int(np.argmax(np.array(misfits) <= enough))])
+
+    def plainest(self) -> Self:
+        """If the sources are all but plain pulses, with smooth wavelets, which take in no ghost."""
+        own, smooth = self.wavelets, smooth_part(self.wavelets.power, self.bins.frequency_hz)
+        ripple = self.weight @ np.log(own.power / smooth)
+        if np.average(ripple**2, weights=band_taper(self.bins)) > _PLAIN**2:
+            return self
+        return replace(self, wavelets=replace(own, length_s=0.0, level=smooth, shape=np.ones_like(smooth)))
+
+    @property
+    def power(self) -> Floats:
+        """Its ripple is all that the layers did."""
+        return self.cross / self.wavelets.power
 
     @property
     def period_s(self) -> float:

@@ -26,7 +26,7 @@ from monitor.kinds.imaging.panels import (
     require_signal,
     weigh_sources,
 )
-from monitor.kinds.imaging.plots import difference_plot, image_plot
+from monitor.kinds.imaging.plots import difference_plot, image_plot, length_unit
 from monitor.kinds.imaging.shots import MIN_SOURCES, comparable_gathers, is_shear, sound_gathers, source_of
 from monitor.kinds.shared.layers import declared_layers, merged_layers, unresolved_change
 from monitor.kinds.shared.surface_line import (
@@ -138,9 +138,9 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
     image, reference = after.image(imager, weights, scale), before.image(imager, weights)
     random = image_noise(receiver_halves(gathers, arrays["sources"], imager, line, site), weights, imager)
     require_signal(image, random, survey.name)
-    strongest = float(np.abs(reference).max())
+    strongest, length = float(np.abs(reference).max()), length_unit(imager)
     reflectors = depth_image.spots(imager, np.abs(image), _NOTABLE * np.abs(image).max())[:5]
-    notes.append(f"The strongest reflectors are {'; '.join(place_of(spot) for spot in reflectors)}.")
+    notes.append(f"The strongest reflectors are {'; '.join(place_of(spot, length) for spot in reflectors)}.")
     masters = spread_masters(line, _EXPORTED_GATHERS)
     shots = as_shots(
         imager.gathers(after.spectra, after.weights(weights), masters), imager.dt_s, line, masters
@@ -168,7 +168,7 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
         changes = depth_image.spots(imager, np.abs(image - reference), floor)
         if changes:
             sd = np.hypot(sd, depth_image.unevenness(imager, image, reference, arrays["imaged_m"]))
-        doubts += change_doubts(changes, strongest, layers)
+        doubts += change_doubts(changes, strongest, layers, length)
         plots.insert(1, difference_plot(imager, image - reference, float(floor.max()), strongest, changes))
         notes.append(f"Changes under {floor.max() / strongest:.0%} of the strongest reflector may go unseen.")
 

@@ -8,6 +8,7 @@ import numpy as np
 from monitor.estimates import Baseline, Doubt, Estimate, Layer, Pick
 from monitor.gather import Floats
 from monitor.kinds.imaging.depth_image import Imager, Spot
+from monitor.kinds.shared.units import Unit
 
 METHOD = "migrated reflector"
 # Scatterers above a reflector move its envelope by about this many wavelengths.
@@ -59,18 +60,21 @@ def reflection_picks(
     )
 
 
-def place_of(spot: Spot) -> str:
-    return f"at a depth of {spot.depth_m:.4g} m, {spot.x_m:.6g} m along the line"
+def place_of(spot: Spot, length: Unit) -> str:
+    return f"at a depth of {length.text(spot.depth_m, 4)}, {length.text(spot.x_m, 6)} along the line"
 
 
-def change_doubts(changes: Sequence[Spot], strongest: float, layers: Sequence[Layer]) -> list[Doubt]:
+def change_doubts(
+    changes: Sequence[Spot], strongest: float, layers: Sequence[Layer], length: Unit
+) -> list[Doubt]:
     """One doubt, on the strongest change. A local change also alters the image of all that lies under it."""
     if not changes:
         return []
     spot = changes[0]
     layer = next(layer for layer in reversed(layers) if layer.top_m <= spot.depth_m)
     message = (
-        f"The image differs from the baseline's {place_of(spot)}, by {spot.height / strongest:.0%} of its "
-        "strongest reflector. Something has changed there or above: see the difference image."
+        f"The image differs from the baseline's {place_of(spot, length)}, by "
+        f"{spot.height / strongest:.0%} of its strongest reflector. Something has changed there or above: "
+        "see the difference image."
     )
     return [Doubt("image-change", message, layer.number)]

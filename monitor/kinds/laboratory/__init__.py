@@ -48,7 +48,7 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
         doubts=(*traces.doubts, *sample.doubts(), *disagreements),
         plots=tuple(sample.plots(before)),
         nrms_pct=nrms_pct,
-        traces_used=len(traces.sources_m),
+        traces_used=len(sample.match.record.samples),
         traces_rejected=len(traces.faults),
         notes=(*traces.notes, *sample.notes()),
     )

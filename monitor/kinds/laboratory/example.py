@@ -26,9 +26,9 @@ density_kg_m3 = 2700
 
 _STORY = (
     "Shear waves at 1 MHz cross 50.7 mm of aluminium (3170 m/s) and a 30 mm top plate, from 17 sources to "
-    "one receiver. The top plate is sandstone (1625 m/s, Q 47) in the first two surveys and cement "
-    "(2470 m/s, Q 35) in the last two. Its velocity should rise by 52% and its 1000/Q by 7.3, with no "
-    "change in the aluminium."
+    "one receiver, all 12.7 mm discs. The top plate is sandstone (1625 m/s, Q 47) in the first two surveys "
+    "and cement (2470 m/s, Q 35) in the last two. Its velocity should rise by 52% and its 1000/Q by 7.3, "
+    "with no change in the aluminium."
 )
 
 

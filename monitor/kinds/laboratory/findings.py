@@ -14,9 +14,10 @@ from monitor.kinds.laboratory.match import PlateMatch
 from monitor.kinds.laboratory.plates import ECHOES
 from monitor.kinds.laboratory.plots import record_plots, scan_plots
 from monitor.kinds.shared.echoes import Echoes
-from monitor.kinds.shared.pulse_plots import Unit, spectral_ratio_plot
+from monitor.kinds.shared.pulse_plots import spectral_ratio_plot
 from monitor.kinds.shared.pulse_traces import Traces
 from monitor.kinds.shared.readings import LayerReading
+from monitor.kinds.shared.units import Unit
 from monitor.physics.aligned import MIN_ECHO_SD, fitting_range_hz
 from monitor.physics.attenuation import SpectralRatio
 from monitor.physics.measured import jackknife, measured
@@ -25,6 +26,8 @@ from monitor.site import Site
 GHOST, MATCH, RATIO = "ghost", "layered match", "spectral ratio"
 # A power of the path that is off by this much biases the Q scan by several percent.
 _SPREADING_TOLERANCE = 0.2
+# Transducers are told from points if their area is this many errors from none.
+_WIDE_SD = 4.0
 # How well the bottom plate's velocity is known beforehand, from site.toml.
 DECLARED_SHARE = 0.05
 THICKNESS_TOLERANCE = 0.01
@@ -46,7 +49,7 @@ class MatchedSurvey:
     @cached_property
     def echoes(self) -> Echoes:
         record = self.match.record
-        return Echoes.of(self.traces.pulses, record.offset_m[:, None], record.reach_s, record.delay_s[-1])
+        return Echoes.of(record.pulses, record.offset_m[:, None], record.reach_s, record.delay_s[-1])
 
     @cached_property
     def unexplained(self) -> Floats:
@@ -72,6 +75,13 @@ class MatchedSurvey:
         weights = self.arrivals.weights
         return self.arrivals.scan(weights, 0, self.arrivals.coefficient(weights))
 
+    @cached_property
+    def wider(self) -> PlateArrivals:
+        """The arrivals if the transducers are wider by their error."""
+        matched = self.match.transducers
+        diameter_m = float(np.sqrt(matched.diameter_m**2 + self.match.noise_sd[6]))
+        return self.arrivals.between(matched, replace(matched, diameter_m=diameter_m))
+
     def ratio(self, plate: int, weights: Floats | None = None) -> SpectralRatio | None:
         weights = self.arrivals.weights if weights is None else weights
         return self.arrivals.spectral_ratio(weights, plate, self.ratio_bands[plate])
@@ -86,7 +96,9 @@ class MatchedSurvey:
         if self.obstacle:
             ghost = [LayerReading(layer, GHOST, reason=self.obstacle) for layer in (1, 2)]
         else:
-            ghost = self._pair(GHOST, *jackknife(self.arrivals.estimates, self.arrivals.weights))
+            values, noise_sd = jackknife(self.arrivals.estimates, self.arrivals.weights)
+            by_width = np.nan_to_num(self.wider.estimates(self.arrivals.weights) - values)
+            ghost = self._pair(GHOST, values, np.hypot(noise_sd, by_width))
         matched = self._pair(
             MATCH, np.array([*plates.two_way_s, *plates.loss, plates.coefficient]), self.match.noise_sd
         )
@@ -100,7 +112,8 @@ class MatchedSurvey:
             spreading = np.log(
                 [plates.spreading_loss(echo) / self.arrivals.plates.spreading_loss(echo) for echo in ECHOES]
             )
-            loss_sd = np.hypot(share, spreading[:2]) / (np.pi * mean_hz * plates.two_way_s)
+            # Both plates' echoes are in each scan.
+            loss_sd = np.hypot(np.linalg.norm(share), spreading[:2]) / (np.pi * mean_hz * plates.two_way_s)
         else:
             # With the spreading free, loss rests on a spectrum's slope, which takes up half of the error.
             loss_sd = share / (2 * np.pi * sd_hz * plates.two_way_s)
@@ -138,7 +151,11 @@ class MatchedSurvey:
         )
         slope_sd = self.unexplained[plate] / (np.pi * self.arrivals.spectrum_moments(plate)[1])
         model_sd = np.hypot(ratio.band_sd, slope_sd / (2 * self.match.plates.two_way_s[plate]))
-        return LayerReading(plate + 1, RATIO, loss=measured(ratio.loss, noise_sd[0], model_sd))
+        wider = self.wider.spectral_ratio(self.arrivals.weights, plate, self.ratio_bands[plate]) or ratio
+        by_width = wider.loss - ratio.loss
+        return LayerReading(
+            plate + 1, RATIO, loss=measured(ratio.loss, np.hypot(noise_sd[0], by_width), model_sd)
+        )
 
     def plots(self, before: Echoes) -> Iterator[Plot]:
         yield from record_plots(self.match, self.echoes, before)
@@ -172,6 +189,13 @@ class MatchedSurvey:
         plates, dominant_hz = self.match.plates, self.match.record.dominant_hz
         frequency = Unit.for_(dominant_hz, "Hz")
         yield f"Velocities hold at {Unit.for_(plates.reference_hz, 'Hz').text(plates.reference_hz)}."
+        diameter_m, area_sd = self.match.transducers.diameter_m, self.match.noise_sd[6]
+        if area_sd and diameter_m**2 > _WIDE_SD * area_sd:
+            length = Unit.for_(diameter_m, "m")
+            error = length.text(area_sd / diameter_m / 2, 1)
+            yield f"The transducers act as if {length.text(diameter_m)} wide, ± {error}."
+        if outside := len(self.traces.sources_m) - len(self.match.record.samples):
+            yield f"{outside} traces lie outside the transducers' beam, and are not used."
         if abs(np.log(plates.two_way_s[0] / plates.two_way_s[1])) < 2 * DECLARED_SHARE:
             yield "The echoes are so close that telling them apart may rest on layer 2's velocity_m_s."
         if self.obstacle:

@@ -22,6 +22,7 @@ from scipy import optimize
 from monitor.gather import Complexes, Floats
 from monitor.kinds.laboratory.match import PlateMatch
 from monitor.kinds.laboratory.plates import ECHOES, Plates
+from monitor.kinds.laboratory.transducers import Transducers
 from monitor.physics.aligned import AlignedTraces
 from monitor.physics.attenuation import SpectralRatio, propagator, spectral_ratio, zero_crossing
 from monitor.physics.correlation import end_taper, q_scan
@@ -48,7 +49,7 @@ class PlateScan:
 
 @dataclass(frozen=True, eq=False)
 class PlateArrivals:
-    """The four contributing arrivals of each trace, muted apart and moved to zero offset.
+    """The four contributing arrivals of each trace, muted apart and moved to zero offset between two points.
 
     Methods take trace weights, so that they can be jackknifed, and a plate: 0 for the top, 1 for the bottom.
     """
@@ -69,8 +70,21 @@ class PlateArrivals:
         moveout_s = delay_s - (np.array(orders) @ plates.two_way_s)[:, None]
         shift = np.exp(2j * np.pi * record.frequency_hz * moveout_s[..., None])
         departure = record.spectra(match.residual * record.window(delay_s)) * shift
+        response = match.transducers.response(plates, [(0, 0), *orders], record.offset_m, record.frequency_hz)
+        # Beyond an echo's own beam there is only noise, which must not be raised.
+        departure *= (
+            response[0]
+            * response[1:].conj()
+            / np.maximum(*np.broadcast_arrays(abs(response[1:]), abs(response[0]))) ** 2
+        )
         modelled = record.direct * plates.transfer(orders, np.zeros(1), record.frequency_hz)
         return cls(record, replace(plates, spreading=spreading), modelled, departure)
+
+    def between(self, matched: Transducers, other: Transducers) -> "PlateArrivals":
+        """As they would have been cut, had the match taken the transducers to be these others."""
+        geometry = self.plates, list(ECHOES), self.record.offset_m, self.record.frequency_hz
+        ratio = matched.boost(*geometry) / other.boost(*geometry)
+        return replace(self, departure=self.echoes * ratio / np.maximum(np.abs(ratio) / 2, 1) - self.modelled)
 
     @cached_property
     def echoes(self) -> Complexes:

@@ -5,15 +5,17 @@ trigger, gain or polarity.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, optimize
 
-from monitor.gather import Complexes, Floats
+from monitor.gather import Complexes, Floats, Mask
 from monitor.kinds.laboratory.plates import Order, Plates
+from monitor.kinds.laboratory.transducers import Transducers
 from monitor.physics.aligned import AlignedTraces
 from monitor.physics.attenuation import propagator
-from monitor.physics.measured import jackknife
+from monitor.physics.measured import MIN_TRACES, jackknife
 
 BOTTOM_RANGE = 1.25
 """The bottom plate's echo is sought within this factor of its expected time, the top plate's anywhere."""
@@ -37,15 +39,20 @@ _TRIAL_TRACES, _TRIAL_STEPS, _FULL_STEPS = 6, 4, 30
 _INDEPENDENT_SAMPLES = 200
 # Limits on the match: Q above 4, a noisy zero loss, and spreading from a focused beam to a leaking one.
 _LOSS_RANGE, _MAX_COEFFICIENT, _SPREADING_RANGE = (-0.02, 0.25), 0.98, (-0.5, 2.0)
+# Widths that are tried for the transducers, in radii of the direct arrival's first Fresnel zone.
+_TRIAL_WIDTHS, _MAX_WIDTH = np.arange(0.0, 3.1, 0.25), 4.0
+# A trace is within the beam if its direct arrival keeps this share of the amplitude of the innermost one.
+_IN_BEAM = 0.4
 
 
 @dataclass(frozen=True, eq=False)
 class PlateMatch:
     plates: Plates
+    transducers: Transducers
     noise_sd: Floats
-    """Of the two times, the two losses, the coefficient and the spreading."""
+    """Of the two times, the two losses, the coefficient, the spreading and the diameter squared."""
     record: AlignedTraces
-    """Cut after the fourth arrival."""
+    """The traces within the beam, cut after the fourth arrival."""
     modelled: Floats
 
     @property
@@ -58,31 +65,47 @@ class PlateMatch:
         return np.asarray((self.record.later - self.modelled) * (self.record.delay_s > self.record.reach_s))
 
 
-def match_plates(record: AlignedTraces, expected: Plates, expected_share: float) -> PlateMatch | None:
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    plates: Plates
+    transducers: Transducers
+    solution: optimize.OptimizeResult
+
+
+def match_plates(
+    record: AlignedTraces, expected: Plates, expected_share: float, diameter_m: float | None, line: bool
+) -> PlateMatch | None:
     """The plates that best explain the record, or None if it ends before the bottom plate's echo could come.
 
     Of `expected`, only the thicknesses, a first spreading and the bottom plate's time are used. That time is
-    known to within `expected_share` of itself.
+    known to within `expected_share` of itself. The transducers' diameter is fitted too, unless it is given.
     """
     candidates = _candidates(record, expected)
     if not candidates:
         return None
-    common = record.until(max(plates.two_way_s.sum() for plates in candidates)).thinned(_TRIAL_TRACES)
+    distance_m, free = np.abs(record.offset_m), diameter_m is None
+    inner = record.select(distance_m <= max(np.median(distance_m), np.sort(distance_m)[MIN_TRACES - 1]))
+    common = inner.until(max(plates.two_way_s.sum() for plates in candidates)).thinned(_TRIAL_TRACES)
 
-    def badness(fit: tuple[Plates, optimize.OptimizeResult]) -> float:
-        surprise = np.log(fit[0].two_way_s[1] / expected.two_way_s[1]) / expected_share
-        return float(_INDEPENDENT_SAMPLES / 2 * np.log(fit[1].cost) + np.log1p(surprise**2))
+    def badness(fit: _Fit) -> float:
+        surprise = np.log(fit.plates.two_way_s[1] / expected.two_way_s[1]) / expected_share
+        return float(_INDEPENDENT_SAMPLES / 2 * np.log(fit.solution.cost) + np.log1p(surprise**2))
 
-    best = min((_fit(common, plates, _TRIAL_STEPS) for plates in candidates), key=badness)[0]
-    record = record.until(best.two_way_s.sum())
-    fits = [_fit(record, best, _FULL_STEPS)]
+    transducers = Transducers(diameter_m or 0.0, line)
+    if free:
+        transducers = _first_width(record.until(0.0), candidates[0], transducers)
+    best = min((_fit(common, plates, transducers, False, _TRIAL_STEPS) for plates in candidates), key=badness)
+    plates, transducers = best.plates, best.transducers
+    record = record.select(_in_beam(record, plates, transducers)).until(plates.two_way_s.sum())
+    fits = [_fit(record, plates, transducers, free, _FULL_STEPS)]
     # Exchanging the plates' times changes only moveout and spreading, so it takes a full match to tell.
-    if abs(np.log(best.two_way_s[0] / expected.two_way_s[1])) < np.log(BOTTOM_RANGE):
+    if abs(np.log(plates.two_way_s[0] / expected.two_way_s[1])) < np.log(BOTTOM_RANGE):
         exchanged = replace(
-            best, two_way_s=best.two_way_s[::-1], loss=best.loss[::-1], coefficient=-best.coefficient
+            plates, two_way_s=plates.two_way_s[::-1], loss=plates.loss[::-1], coefficient=-plates.coefficient
         )
-        fits.append(_fit(record, exchanged, _FULL_STEPS))
-    plates, solution = min(fits, key=badness)
+        fits.append(_fit(record, exchanged, transducers, free, _FULL_STEPS))
+    best = min(fits, key=badness)
+    plates, transducers, solution = best.plates, best.transducers, best.solution
 
     by_trace = solution.jac.reshape(len(record.weights), -1, len(solution.x))
     normal = np.einsum("tsi,tsj->tij", by_trace, by_trace)
@@ -90,8 +113,47 @@ def match_plates(record: AlignedTraces, expected: Plates, expected_share: float)
     _, sd = jackknife(
         lambda kept: np.linalg.pinv(np.tensordot(kept, normal, 1)) @ (kept @ gradient), np.ones(len(normal))
     )
-    modelled = _modelled(record, plates, _orders(record, plates))
-    return PlateMatch(plates, sd * _scales(record, plates), record, modelled)
+    orders = _orders(record, plates)
+    modelled = _modelled(
+        record, plates, orders, transducers.boost(plates, orders, record.offset_m, record.frequency_hz)
+    )
+    scales = _scales(record, plates)
+    return PlateMatch(plates, transducers, np.pad(sd, (0, len(scales) - len(sd))) * scales, record, modelled)
+
+
+def _fresnel_m(record: AlignedTraces, plates: Plates) -> float:
+    return float(np.sqrt(plates.thickness_m @ plates.velocity_m_s / record.dominant_hz))
+
+
+def _first_width(record: AlignedTraces, plates: Plates, transducers: Transducers) -> Transducers:
+    """The width that best gives the direct arrival's loss of high frequencies with offset."""
+    direct, nearest = np.abs(record.direct), np.argmin(np.abs(record.offset_m))
+
+    def likeness(trial: Transducers) -> float:
+        response = np.abs(trial.response(plates, [(0, 0)], record.offset_m, record.frequency_hz)[0])
+        expected = direct[nearest] * response / response[nearest]
+        norms = np.linalg.norm(direct, axis=1) * np.linalg.norm(expected, axis=1)
+        return float(np.mean(np.sum(direct * expected, axis=1) / norms).round(6))  # Of equals, the narrowest.
+
+    return max(
+        (replace(transducers, diameter_m=each * _fresnel_m(record, plates)) for each in _TRIAL_WIDTHS),
+        key=likeness,
+    )
+
+
+def _in_beam(record: AlignedTraces, plates: Plates, transducers: Transducers) -> Mask:
+    """Further out, the direct arrival is the transducers' edges more than it is the source."""
+    distance_m = np.abs(record.offset_m)
+    response, nearest = (
+        transducers.response(plates, [(0, 0)], distance_m, record.frequency_hz)[0],
+        np.argmin(distance_m),
+    )
+    energy = np.abs(response / response[nearest] * record.direct[nearest]) ** 2 @ np.ones(
+        len(record.frequency_hz)
+    )
+    return np.asarray(
+        (energy > _IN_BEAM**2 * energy[nearest]) | (distance_m <= np.sort(distance_m)[MIN_TRACES - 1])
+    )
 
 
 def _candidates(record: AlignedTraces, expected: Plates) -> list[Plates]:
@@ -178,10 +240,9 @@ def _echoes(record: AlignedTraces, expected: Plates) -> tuple[Floats, Floats, Fl
     return lag_s, strength[best], amplitude[best], decay_s[best[0]]
 
 
-def _modelled(record: AlignedTraces, plates: Plates, orders: list[Order]) -> Floats:
-    return record.traces(
-        record.direct * plates.transfer(orders, record.offset_m, record.frequency_hz).sum(axis=0)
-    )
+def _modelled(record: AlignedTraces, plates: Plates, orders: list[Order], boost: Complexes) -> Floats:
+    transfer = plates.transfer(orders, record.offset_m, record.frequency_hz) * boost
+    return record.traces(record.direct * transfer.sum(axis=0))
 
 
 def _orders(record: AlignedTraces, plates: Plates) -> list[Order]:
@@ -191,29 +252,46 @@ def _orders(record: AlignedTraces, plates: Plates) -> list[Order]:
 def _scales(record: AlignedTraces, plates: Plates) -> Floats:
     """The change in each unknown that alters an echo by about its own size."""
     radian_s = 1 / (2 * np.pi * record.dominant_hz)
-    return np.array([radian_s, radian_s, *(2 * radian_s / plates.two_way_s), 1.0, 1.0])
+    return np.array(
+        [radian_s, radian_s, *(2 * radian_s / plates.two_way_s), 1.0, 1.0, _fresnel_m(record, plates) ** 2]
+    )
 
 
-def _fit(record: AlignedTraces, start: Plates, max_steps: int) -> tuple[Plates, optimize.OptimizeResult]:
-    scales, orders = _scales(record, start), _orders(record, start)
+def _fit(record: AlignedTraces, start: Plates, transducers: Transducers, free: bool, max_steps: int) -> _Fit:
+    """If the diameter is `free`, its square is the last unknown, as a narrow face's effect goes as that."""
+    count, orders = 6 + free, _orders(record, start)
+    scales = _scales(record, start)[:count]
     weights = np.sqrt(record.weights)[:, None] * (record.delay_s > record.reach_s)
-    first = np.array([*start.two_way_s, *start.loss, start.coefficient, start.spreading])
+    first = np.array(
+        [*start.two_way_s, *start.loss, start.coefficient, start.spreading, transducers.diameter_m**2]
+    )
     time_ranges = [(time_s - record.width_s, time_s + record.width_s) for time_s in start.two_way_s]
-    limits = np.array(
-        [*time_ranges, _LOSS_RANGE, _LOSS_RANGE, (-_MAX_COEFFICIENT, _MAX_COEFFICIENT), _SPREADING_RANGE]
-    ).T
-    first = np.clip(first, *limits)
+    ranges = _LOSS_RANGE, _LOSS_RANGE, (-_MAX_COEFFICIENT, _MAX_COEFFICIENT), _SPREADING_RANGE
+    limits = np.array([*time_ranges, *ranges, (0.0, (_MAX_WIDTH * _fresnel_m(record, start)) ** 2)])[:count].T
+    first = np.clip(first[:count], *limits)
 
-    def plates(step: Floats) -> Plates:
+    def unpacked(step: Floats) -> tuple[Plates, Transducers]:
         x = first + scales * (step - 1)  # From 1, as the solver's first stride is the length of its start.
-        return replace(start, two_way_s=x[:2], loss=x[2:4], coefficient=float(x[4]), spreading=float(x[5]))
+        plates = replace(start, two_way_s=x[:2], loss=x[2:4], coefficient=float(x[4]), spreading=float(x[5]))
+        return plates, replace(
+            transducers, diameter_m=float(np.sqrt(max(x[6], 0.0)))
+        ) if free else transducers
+
+    @lru_cache(maxsize=2)
+    def boost(trial: Transducers) -> Complexes:
+        """The rays move too little in a match to change it."""
+        return trial.boost(start, orders, record.offset_m, record.frequency_hz)
+
+    def residual(step: Floats) -> Floats:
+        plates, trial = unpacked(step)
+        return np.ravel(weights * (_modelled(record, plates, orders, boost(trial)) - record.later))
 
     solution = optimize.least_squares(
-        lambda step: np.ravel(weights * (_modelled(record, plates(step), orders) - record.later)),
-        np.ones(len(first)),
+        residual,
+        np.ones(count),
         bounds=(limits - first) / scales + 1,
         method="dogbox",
         max_nfev=max_steps,
-        ftol=1e-6,
+        ftol=1e-5,
     )
-    return plates(solution.x), solution
+    return _Fit(*unpacked(solution.x), solution)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from monitor.errors import InputError
 from monitor.gather import Floats, Gather, Survey
@@ -10,9 +11,11 @@ from monitor.kinds.laboratory.findings import NO_FIT, MatchedSurvey
 from monitor.kinds.laboratory.ghost import PlateArrivals
 from monitor.kinds.laboratory.match import BOTTOM_RANGE, match_plates
 from monitor.kinds.laboratory.plates import Plates
-from monitor.kinds.shared.pulse_plots import Unit
 from monitor.kinds.shared.pulse_traces import Traces
+from monitor.kinds.shared.units import Unit
 from monitor.physics.aligned import MIN_ECHO_SD, AlignedTraces
+from monitor.physics.measured import MIN_TRACES
+from monitor.physics.pulses import SPIKED
 from monitor.physics.receiver_line import Line
 from monitor.site import Site
 
@@ -28,10 +31,11 @@ def measure(
     reach_s = traces.reach_s(site.laboratory.window_s)
     late = traces.pulses.times_s > traces.pulses.arrival_s[:, None] + reach_s
     energy = np.sum(traces.pulses.samples**2 * late, axis=1)
-    traces = traces.without(
-        np.where(energy > _STRAY_ENERGY * np.median(energy), "with a spike or a burst", "")
-    )
-    traces = traces.select(np.argsort(_offsets(traces)))
+    order = np.argsort(_offsets(traces))
+    # Wide transducers make the echoes grow with offset, so each trace is held against its neighbours.
+    usual = np.maximum(ndimage.median_filter(energy[order], MIN_TRACES, mode="nearest"), np.median(energy))
+    usual[[0, -1]] = np.maximum(energy[order][[1, -2]], np.median(energy))
+    traces = traces.select(order).without(np.where(energy[order] > _STRAY_ENERGY * usual, SPIKED, ""))
 
     thickness_m = np.diff([0.0, site.layers[1].top_m, site.layers[1].bottom_m or 0.0])
     spreading = _SPREADING[site.acquisition.source]
@@ -45,7 +49,13 @@ def measure(
         spreading,
         reference_hz or record.dominant_hz,
     )
-    match = match_plates(record, expected, known_share)
+    match = match_plates(
+        record,
+        expected,
+        known_share,
+        site.laboratory.transducer_diameter_m,
+        site.acquisition.source == "line",
+    )
     needed_s = (match.plates if match else expected).two_way_s.sum() + reach_s
     time = Unit.for_(needed_s, "s")
     if match is None or record.delay_s[-1] < needed_s:
@@ -56,13 +66,17 @@ def measure(
             "laboratory.window_s."
         )
     arrivals = PlateArrivals.cut(match, spreading)
-    clear = (arrivals.signal_to_noise() > MIN_ECHO_SD) & (arrivals.unexplained() < NO_FIT)
-    if match.at_limit or not clear[:2].all():
+    if match.at_limit or not (arrivals.signal_to_noise()[:2] > MIN_ECHO_SD).all():
         raise InputError(
-            f"{survey.name}: no echo from inside each plate stands above the noise. The bottom plate's was "
+            f"{survey.name}: no echo from inside each plate could be matched. The bottom plate's was "
             f"sought within a factor of {BOTTOM_RANGE} of {time.text(expected.two_way_s[1])} after the "
             "direct arrival. Check [[layers]], the coupling and the bond between the plates. If a strong "
             "event comes before the direct arrival, set laboratory.mute_before_s."
+        )
+    if (unexplained := arrivals.unexplained()[:2].max()) > NO_FIT:
+        raise InputError(
+            f"{survey.name}: there are echoes, but two plates with free faces miss {unexplained:.0%} of one. "
+            "Check [[layers]], the transducers' places and laboratory.transducer_diameter_m."
         )
     return MatchedSurvey(site, traces, match, arrivals)
 

@@ -53,22 +53,31 @@ class Plates:
         radius = self.thickness_m * self.velocity_m_s
         return float((radius.sum() / (radius @ (2 * np.array(order) + 1))) ** self.spreading)
 
+    def _paths(self, orders: list[Order], offset_m: Floats) -> tuple[Floats, Floats]:
+        """The thickness that each ray crosses in each plate, and the cosine of its angle there."""
+        path_m = (self.thickness_m * (2 * np.array(orders) + 1))[:, None, :]
+        # Offset is concave in the tangent of the angle in the faster plate, so Newton cannot overshoot.
+        ratio = self.velocity_m_s / self.velocity_m_s.max()
+        tangent = np.zeros((len(orders), len(offset_m), 1))
+        for _ in range(_NEWTON_STEPS):
+            root = np.sqrt(1 + tangent**2 * (1 - ratio**2))
+            short_m = np.abs(offset_m) - np.sum(path_m * ratio * tangent / root, axis=-1)
+            tangent += (short_m / np.sum(path_m * ratio / root**3, axis=-1))[..., None]
+        return path_m, np.sqrt(1 - (ratio * tangent) ** 2 / (1 + tangent**2))
+
+    def wavefronts(self, orders: list[Order], offset_m: Floats) -> tuple[Floats, Floats]:
+        """By (order, offset): the slowness along the plates, and the mean radius as Σ velocity × path."""
+        path_m, cosine = self._paths(orders, offset_m)
+        slowness_s_m = np.sqrt(1 - cosine[..., 0] ** 2) / self.velocity_m_s[0]
+        return slowness_s_m, np.sum(path_m * self.velocity_m_s / cosine**2, axis=-1)
+
     def rays(self, orders: list[Order], offset_m: Floats) -> tuple[Floats, Floats]:
         """Each arrival against the direct one: its amplitude without loss, and its extra time in each plate.
 
         The shapes are (orders, offsets) and (orders, offsets, 2).
         """
-        all_orders = [(0, 0), *orders]
-        velocity = self.velocity_m_s
-        path_m = (self.thickness_m * (2 * np.array(all_orders) + 1))[:, None, :]
-        # Offset is concave in the tangent of the angle in the faster plate, so Newton cannot overshoot.
-        ratio = velocity / velocity.max()
-        tangent = np.zeros((len(all_orders), len(offset_m), 1))
-        for _ in range(_NEWTON_STEPS):
-            root = np.sqrt(1 + tangent**2 * (1 - ratio**2))
-            short_m = np.abs(offset_m) - np.sum(path_m * ratio * tangent / root, axis=-1)
-            tangent += (short_m / np.sum(path_m * ratio / root**3, axis=-1))[..., None]
-        cosine = np.sqrt(1 - (ratio * tangent) ** 2 / (1 + tangent**2))
+        all_orders, velocity = [(0, 0), *orders], self.velocity_m_s
+        path_m, cosine = self._paths(all_orders, offset_m)
 
         top, bottom = (1 - self.coefficient) * cosine[..., 0], (1 + self.coefficient) * cosine[..., 1]
         coefficients = (bottom - top) / (bottom + top)
@@ -80,11 +89,12 @@ class Plates:
 
     def transfer(self, orders: list[Order], offset_m: Floats, frequency_hz: Floats) -> Complexes:
         """What turns the direct arrival's spectrum into each later one's: (orders, offsets, frequencies)."""
-        amplitude, time_s = self.rays(orders, offset_m)
+        distance_m, which = np.unique(np.abs(offset_m).round(9), return_inverse=True)
+        amplitude, time_s = self.rays(orders, distance_m)
         per_second = (
             -2j * np.pi * frequency_hz * slowness_factor(frequency_hz, self.loss[:, None], self.reference_hz)
         )
-        return np.asarray(amplitude[..., None] * np.exp(time_s @ per_second))
+        return np.asarray(amplitude[..., None] * np.exp(time_s @ per_second), complex)[:, which]
 
 
 def series_term(order: Order, coefficient: Floats) -> Floats:

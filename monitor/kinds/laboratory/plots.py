@@ -9,7 +9,7 @@ from monitor.kinds.laboratory.ghost import PlateArrivals, PlateScan
 from monitor.kinds.laboratory.match import PlateMatch
 from monitor.kinds.laboratory.plates import ECHOES
 from monitor.kinds.shared.echoes import Echoes
-from monitor.kinds.shared.pulse_plots import Unit
+from monitor.kinds.shared.units import Unit
 
 # The scan is shown up to this multiple of the crossing, and a few trials more.
 _SCAN_SHOWN, _SPARE_TRIALS = 1.3, 4
@@ -17,7 +17,7 @@ _SCAN_SHOWN, _SPARE_TRIALS = 1.3, 4
 
 def record_plots(match: PlateMatch, now: Echoes, before: Echoes) -> Iterator[Plot]:
     record, plates = match.record, match.plates
-    time, length = Unit.for_(plates.two_way_s.sum(), "s"), Unit.for_(plates.thickness_m.min(), "m")
+    time, length = Unit.for_(plates.two_way_s.sum(), "s"), Unit.of_length(float(plates.thickness_m.sum()))
     offset, delay = record.offset_m / length.size, record.delay_s / time.size
     delay_label, nearest = f"Time after the direct arrival ({time.symbol})", int(np.argmin(np.abs(offset)))
     polarity = np.sign(np.real(record.direct @ record.direct[nearest].conj()))[:, None]

@@ -21,14 +21,22 @@ class Sample:
 
     top: Slab = SANDSTONE
     bottom: Slab = ALUMINIUM
-    recording: Recording = Recording(1e6, 1e6, dt_s=20e-9, n_samples=10020, delay_s=1.5e-6)  # noqa: RUF009
+    recording: Recording = Recording(1e6, 1e6, dt_s=20e-9, n_samples=6500, delay_s=1.5e-6)  # noqa: RUF009
     offsets_m: tuple[float, ...] = tuple(0.0025 * step for step in range(-8, 9))
     source: Literal["point", "line"] = "point"
+    diameter_m: float = 0.0127
+    """Of both transducers."""
 
 
 @lru_cache(maxsize=4)
 def _traces(sample: Sample) -> Floats:
-    return through((sample.top, sample.bottom), np.array(sample.offsets_m), sample.recording, sample.source)
+    return through(
+        (sample.top, sample.bottom),
+        np.array(sample.offsets_m),
+        sample.recording,
+        sample.source,
+        sample.diameter_m,
+    )
 
 
 def simulate(sample: Sample, day: int, noise: float = 0.005) -> Survey:

@@ -1,33 +1,11 @@
-"""Units and plots for the kinds that measure a pulse and its echoes."""
-
-from dataclasses import dataclass
-from typing import Self
+"""Plots for the kinds that measure a pulse and its echoes."""
 
 import numpy as np
 
 from monitor.evidence import Curve, Plot
 from monitor.gather import Floats
+from monitor.kinds.shared.units import Unit
 from monitor.physics.attenuation import SpectralRatio
-
-
-@dataclass(frozen=True)
-class Unit:
-    """A unit in which a plot's numbers are easy to read, be it of a bench or of a field."""
-
-    symbol: str
-    size: float
-
-    @classmethod
-    def for_(cls, value: float, base: str) -> Self:
-        """
-        >>> Unit.for_(3.2e-5, "s").text(3.2e-5), Unit.for_(30.0, "Hz").text(30.0)
-        ('32 µs', '30 Hz')
-        """
-        power = int(np.clip(np.floor(np.log10(value) / 3), -2, 2))
-        return cls(("µ", "m", "", "k", "M")[power + 2] + base, 1000.0**power)
-
-    def text(self, value: float) -> str:
-        return f"{value / self.size:.3g} {self.symbol}"
 
 
 def spectral_ratio_plot(

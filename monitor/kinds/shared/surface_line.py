@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 from monitor.errors import InputError
 from monitor.evidence import Image, Plot
 from monitor.gather import Floats, Gather, Survey
+from monitor.kinds.shared.units import Unit
 from monitor.physics.band import measure_band
 from monitor.physics.receiver_line import Line, sound_traces
 from monitor.site import Site
-
-ALONG_LINE = "Distance along the line (m)"
 
 # Fewer cannot tell a wave's direction, or be split into two groups.
 MIN_RECEIVERS = 8
@@ -26,18 +25,30 @@ _BAND_EDGE = 0.1
 _LOW_REACH = 0.75
 
 
+def along_line(length: Unit) -> str:
+    return f"Distance along the line ({length.symbol})"
+
+
+def gather_time(shot: Gather) -> Unit:
+    return Unit.for_(min(float(shot.times_s[-1]), 1.0), "s")
+
+
 def virtual_gather_plot(shots: Sequence[Gather], line: Line, clip: float | None = None) -> Plot:
     shot = shots[len(shots) // 2]
+    length, time = Unit.of_length(line.length_m), gather_time(shot)
     return Plot(
         "virtual-gather",
         "Virtual gathers",
         "Virtual shot gather near the middle of the line",
         "The reflection response, retrieved by correlating the panels of all sources with one receiver.",
-        ALONG_LINE,
-        "Time (s)",
+        along_line(length),
+        f"Time ({time.symbol})",
         y_down=True,
         image=Image.thinned(
-            line.stations_m, shot.times_s, shot.samples, clip or float(np.abs(shot.samples).max())
+            line.stations_m / length.size,
+            shot.times_s / time.size,
+            shot.samples,
+            clip or float(np.abs(shot.samples).max()),
         ),
     )
 

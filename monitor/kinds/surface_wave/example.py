@@ -10,6 +10,9 @@ _SITE_TOML = """\
 name = "surface-wave"
 kind = "surface-wave"
 
+[acquisition]
+source = "line"
+
 [analysis]
 band_hz = [110e3, 300e3]
 reference_frequency_hz = 200e3
@@ -29,10 +32,10 @@ top_m = 0.0975
 """
 
 _STORY = (
-    "Surface waves from two sources run along a line across PVC (990 m/s, Q 12.35), its weld to aluminium "
-    "(2900 m/s, reflection coefficient 0.71) and a groove 30.5 mm beyond. The second survey repeats the "
-    "first. In the last two the PVC has warmed: its velocity should fall by 2% and its 1000/Q rise by 9.9, "
-    "with no change in the aluminium."
+    "Elastic waves from two sources run along a line across PVC (990 m/s, Q 12.35), its weld to aluminium "
+    "(2900 m/s), which reflects 0.55 of a Rayleigh wave, and a groove 30.5 mm beyond. The second survey "
+    "repeats the first. In the last two the PVC has warmed: its velocity should fall by 2% and its 1000/Q "
+    "rise by 9.9, with no change in the aluminium."
 )
 
 

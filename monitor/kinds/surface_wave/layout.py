@@ -1,20 +1,27 @@
 """Where the two sources and the receivers lie along the line."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from monitor.errors import InputError
-from monitor.gather import Floats
+from monitor.gather import Complexes, Floats
 from monitor.kinds.shared.pulse_traces import Traces
-from monitor.kinds.surface_wave.zones import Side, ZoneShot
+from monitor.kinds.surface_wave.separation import Passage
+from monitor.physics.filters import ramp
 from monitor.physics.measured import MIN_TRACES
+from monitor.physics.picking import envelope, peak
 from monitor.physics.receiver_line import Line
 
 # Sources and receivers must lie within this share of the line's length from it, and a source stay as close.
 _STRAIGHT = 0.02
+# Every echo of the middle zone is back within this many times the direct wave's time along the line.
+_CROSSINGS = 3.0
+# Frequencies are kept down to this share of the greatest power.
+_WEAK_POWER = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,27 +64,52 @@ class ZoneLayout:
         order = order[(along_m[order] > ends_m[0]) & (along_m[order] < ends_m[1])]
         return cls(traces.select(order), along_m[order], source[order], ends_m, boundaries_m)
 
-    def members(self, side: int, source: int) -> NDArray[np.intp]:
-        """One source's traces on one side, by ascending distance from its boundary."""
-        beyond = (self.along_m - self.boundaries_m[side]) * (2 * side - 1) > 0
-        return np.flatnonzero(beyond & (self.source == source))[:: 2 * side - 1]
+    @cached_property
+    def peak_s(self) -> Floats:
+        """Each trace's strongest arrival, after its first sample."""
+        return peak(envelope(self.traces.pulses.samples))[0] * self.traces.pulses.dt_s
 
-    def side(self, side: int) -> Side:
-        distance_m = np.abs(self.along_m - self.boundaries_m[side])
-        members = (self.members(side, source) for source in (side, 1 - side))
-        near, far = (ZoneShot(self.traces.pulses.select(each), distance_m[each]) for each in members)
-        if (places := min(len(np.unique(shot.distance_m)) for shot in (near, far))) < MIN_TRACES:
-            message = (
-                f"{self.traces.survey}: each source needs usable traces at {MIN_TRACES} places in layer "
-                f"{2 * side + 1}, between the sources, and one has {places}. Check the survey and [[layers]]."
+    @cached_property
+    def _transformed(self) -> tuple[Floats, Complexes, Floats]:
+        """Frequencies, spectra of unit energy by (frequency, trace), and the share of each that is noise."""
+        pulses, tail_s = self.traces.pulses, self.traces.reach_s(None)
+        end_s = min(self.peak_s.min() + _CROSSINGS * np.ptp(self.peak_s) + 3 * tail_s, pulses.times_s[-1])
+        times_s = pulses.times_s[pulses.times_s <= end_s]
+        samples = pulses.samples[:, : len(times_s)] * ramp(times_s, end_s, end_s - tail_s / 2)
+        frequency_hz = fft.rfftfreq(len(times_s), pulses.dt_s)[1:]
+        spectra = fft.rfft(samples).T[1:] * np.exp(-2j * np.pi * np.outer(frequency_hz, pulses.t0_s))
+        power = np.mean(np.abs(spectra / np.linalg.norm(spectra, axis=0)) ** 2, axis=1)
+        first, last = np.flatnonzero(power > _WEAK_POWER * power.max())[[0, -1]]
+        spectra = spectra[first : last + 1]
+        noise = pulses.noise**2 / np.mean(samples**2, axis=1)
+        return frequency_hz[first : last + 1], spectra / np.linalg.norm(spectra, axis=0), noise
+
+    def passages(self, zone: int, spreading: float) -> dict[int, Passage]:
+        """Each source's traces in a zone, counted from 0. Only the middle one may do without."""
+        ends_m = np.insert(self.sources_m, 1, self.boundaries_m)[zone : zone + 2]
+        (frequency_hz, spectra, noise), pulses = self._transformed, self.traces.pulses
+        passages = {}
+        for source in (0, 1):
+            own = np.flatnonzero(
+                (self.source == source) & (self.along_m > ends_m[0]) & (self.along_m < ends_m[1])
             )
-            raise InputError(" ".join([message, *self.traces.notes]))
-        return Side(near, far, abs(float(self.sources_m[side] - self.boundaries_m[side])))
-
-    def without_strays(self, sides: Sequence[Side]) -> "ZoneLayout":
-        faults = np.full(len(self.along_m), "", object)
-        for index, side in enumerate(sides):
-            for source, on_time in zip((index, 1 - index), side.on_time, strict=True):
-                faults[self.members(index, source)[~on_time]] = "with a first arrival out of line"
-        traces, sound = self.traces.without(faults.astype(str)), faults == ""
-        return replace(self, traces=traces, along_m=self.along_m[sound], source=self.source[sound])
+            places = len(np.unique(self.along_m[own]))
+            if places >= MIN_TRACES:
+                passages[source] = Passage(
+                    own,
+                    frequency_hz,
+                    spectra[:, own],
+                    pulses.weights[own],
+                    noise[own],
+                    pulses.t0_s[own] + self.peak_s[own],
+                    np.abs(self.along_m[own] - ends_m[source]),
+                    None if zone == 2 - 2 * source else float(np.ptp(ends_m)),
+                    spreading,
+                )
+            elif zone != 1:
+                message = (
+                    f"{self.traces.survey}: each source needs usable traces at {MIN_TRACES} places in layer "
+                    f"{zone + 1}, between the sources, and one has {places}. Check the survey and [[layers]]."
+                )
+                raise InputError(" ".join([message, *self.traces.notes]))
+        return passages

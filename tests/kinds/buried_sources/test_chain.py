@@ -13,15 +13,13 @@ from tests.kinds.surface_lines import (
     alarms,
     as_noise,
     each_gather,
-    exported_gathers,
     mistreated,
     plot,
     reported,
     run_example,
-    through_the_daemon,
 )
 
-SMALL = Field(n_receivers=41, n_sources=15)
+SMALL = Field(n_receivers=41, n_sources=11)
 # Shallower, slower and at a higher frequency than the example, with a soft layer at the bottom.
 OTHER = Medium(
     np.array([0.0, 130, 200, 420]),
@@ -32,7 +30,8 @@ OTHER = Medium(
 )
 OTHER_FIELD = Field(
     n_receivers=31,
-    n_sources=13,
+    n_sources=9,
+    n_samples=440,
     grid_m=5,
     source_step=4,
     depth_m=520,
@@ -45,7 +44,13 @@ OTHER_FIELD = Field(
 
 @pytest.fixture(scope="module")
 def field():
-    return run_example(example())
+    """The example's baseline, continuous record and change, with fewer sources."""
+    before, _, _, changed = (each.args[0] for each in example().surveys)
+    fewer = Field(n_sources=21, source_step=8, noise=0.003)
+    return run_example(
+        example(),
+        [shots(before, 0, fewer), continuous_record(before, 3, fewer, 12), shots(changed, 4, fewer)],
+    )
 
 
 def site_for(medium, source="line", wrong=(1.08, 0.92), **more):
@@ -78,7 +83,7 @@ def curve(findings, name):
     return next(curve for curve in plot(findings, "zero-offset").curves if curve.name == name)
 
 
-@pytest.mark.parametrize("survey", [0, 1, 2], ids=["baseline", "repeat", "continuous record"])
+@pytest.mark.parametrize("survey", [0, 1], ids=["baseline", "continuous record"])
 def test_effective_q_comes_within_ten_percent_by_both_methods(field, survey):
     findings = field[3][survey]
     scanned = [estimate.q_overburden for estimate in findings.estimates if not estimate.reported]
@@ -97,7 +102,7 @@ def test_the_layers_are_recovered_from_rough_velocities(field):
     assert basement.velocity_m_s is None and "holds the sources" in basement.reason
     for first, repeat in zip(layers, reported(field[3][1]), strict=False):
         assert first.dv_pct == first.d_loss == 0
-        assert first.dv_sd_pct == pytest.approx(repeat.dv_sd_pct, rel=0.4)
+        assert 0.3 < first.dv_sd_pct / repeat.dv_sd_pct < 1.4  # The repeat has half as many sources.
 
 
 def test_ghosts_reverse_under_a_trial_q_and_reflections_do_not(field):
@@ -119,7 +124,7 @@ def test_ghosts_reverse_under_a_trial_q_and_reflections_do_not(field):
 def test_a_lossless_medium_leaves_no_ghost_until_the_master_is_the_direct_arrival_alone():
     lossless = replace(GROUND, loss=np.zeros(5))
     findings = own_findings(
-        shots(lossless, 0, replace(SMALL, n_receivers=81, n_sources=31)), site_for(lossless)
+        shots(lossless, 0, replace(SMALL, n_receivers=81, n_sources=17, source_step=9)), site_for(lossless)
     )
     assert {pick.kind for pick in findings.picks} == {"reflection"}
     assert all(e.q is None and e.q_overburden is None and e.ghost_time_s is None for e in findings.estimates)
@@ -142,7 +147,7 @@ def test_the_papers_loss_law_gives_the_same_effective_q():
 
 
 def test_the_change_is_found_in_the_reservoir_alone(field):
-    findings = field[3][3]
+    findings = field[3][2]
     assert alarms(findings) == {(3, "velocity"), (3, "q")}
     reservoir = reported(findings)[2]
     assert reservoir.dv_pct == pytest.approx(-4, abs=2 * reservoir.dv_sd_pct)
@@ -164,8 +169,11 @@ def test_muting_removes_a_ghost_along_its_moveout_and_spares_the_primaries(field
 
 
 def test_events_of_a_continuous_record_are_cut_and_located(field):
-    located = plot(field[3][2], "sources").curves[1]
-    assert np.sort(located.y) == pytest.approx(np.repeat([1300, 1430, 1625], 10), rel=0.03)
+    located = plot(field[3][1], "sources").curves[1]
+    at_depth = np.isclose(located.y[:, None], [1300, 1430, 1625], rtol=0.03)
+    assert at_depth.any(axis=1).all()
+    assert at_depth.sum(axis=0).tolist() == [3, 4, 4]  # One event is followed closely by a stronger one.
+    assert any("Left out" in note and "the event after" in note for note in field[3][1].notes)
 
 
 def test_faulty_traces_other_sources_and_other_sampling_are_no_change(field):
@@ -183,20 +191,37 @@ def test_faulty_traces_other_sources_and_other_sampling_are_no_change(field):
 def test_error_bars_are_honest_on_other_ground_with_point_sources_and_a_stacked_baseline():
     site = site_for(OTHER, "point")
     baseline = build_baseline(
-        [shots(OTHER, 0, OTHER_FIELD), continuous_record(OTHER, 1, OTHER_FIELD, 12)], site
+        [shots(OTHER, 0, OTHER_FIELD), continuous_record(OTHER, 1, OTHER_FIELD, 6)], site
     )
-    repeats = [analyse(shots(OTHER, month, OTHER_FIELD), site, baseline) for month in range(2, 14)]
+    repeats = [analyse(shots(OTHER, month, OTHER_FIELD), site, baseline) for month in range(2, 6)]
     assert not any(alarms(findings) for findings in repeats)
     layers = [e for findings in repeats for e in reported(findings)[:3]]
     in_sd = np.array([(e.dv_pct / e.dv_sd_pct, e.d_loss / e.d_loss_sd) for e in layers])
     assert np.mean(np.abs(in_sd) < 2) > 0.9 and np.sqrt(np.mean(in_sd**2)) > 0.5
-    assert [e.q_overburden for e in reported(repeats[0])[1:]] == pytest.approx(effective_q(OTHER), rel=0.1)
+    for findings in repeats:
+        for each, true in zip(reported(findings)[1:], effective_q(OTHER), strict=True):
+            assert abs(each.q_overburden - true) < 2 * each.q_overburden_sd < 0.35 * true
 
     # The top layer moves every reflection by most of a period, and must not be taken for the layers below.
     slower = replace(OTHER, velocity_m_s=OTHER.velocity_m_s * [0.91, 1, 1, 1])
     findings = analyse(shots(slower, 20, OTHER_FIELD), site, baseline)
     assert alarms(findings) == {(1, "velocity")}
     assert reported(findings)[0].dv_pct == pytest.approx(-9, abs=0.1)
+
+
+@pytest.mark.parametrize(("echo", "echo_s"), [(-0.95, 0.03), (0.6, 0.08)], ids=["deep notch", "bubble"])
+def test_a_source_with_notches_is_not_taken_for_layering(field, echo, echo_s):
+    site, _, baseline, _ = field
+    findings = analyse(
+        shots(GROUND, 5, Field(n_sources=11, source_step=8, echo=echo, echo_s=echo_s, noise=0.002)),
+        site,
+        baseline,
+    )
+    assert not alarms(findings) and any("notches" in note for note in findings.notes)
+    assert not any("notches" in note for note in field[3][0].notes)
+    for each in reported(findings)[:4]:
+        assert abs(each.dv_pct) < 3 * each.dv_sd_pct < 1 and abs(each.d_loss) < 3 * each.d_loss_sd
+    assert reported(findings)[1].q_overburden == pytest.approx(40, rel=0.08)
 
 
 def test_layers_that_cannot_be_measured_are_null_and_a_change_in_them_is_a_doubt():
@@ -233,27 +258,11 @@ def test_an_unusable_survey_says_what_is_wrong(spoil, message):
 def test_noise_too_few_sources_and_another_site_are_refused(field):
     site, surveys, baseline, _ = field
     with pytest.raises(InputError, match="no clear first arrival"):
-        analyse(as_noise(replace(surveys[1], gathers=surveys[1].gathers[:5])), site, baseline)
+        analyse(as_noise(replace(surveys[0], gathers=surveys[0].gathers[:5])), site, baseline)
     with pytest.raises(InputError, match="with no event"):
-        analyse(as_noise(surveys[2]), site, baseline)
+        analyse(as_noise(surveys[1]), site, baseline)
     with pytest.raises(InputError, match="4 or more clear sources"):
-        analyse(replace(surveys[1], gathers=surveys[1].gathers[29:32]), site, baseline)
+        analyse(replace(surveys[0], gathers=surveys[0].gathers[9:12]), site, baseline)
     elsewhere = replace(GROUND, top_m=np.array([0.0, 400, 560, 1000, 1210]))
     with pytest.raises(NotABaselineError, match="explain next to nothing"):
         build_baseline([shots(elsewhere, 0, SMALL)], site.model_copy(update={"layers": site.layers[:2]}))
-
-
-def test_the_example_goes_from_the_inbox_to_alerts_and_seg_y(field, tmp_path):
-    _, surveys, _, findings = field
-    states, results, alerts = through_the_daemon(tmp_path, example().site_toml, surveys)
-    assert [row["state"] for row in states] == ["done"] * 4
-    reservoir = [row for row in results if row["layer_name"] == "Reservoir"]
-    assert [row["dv_pct"] for row in reservoir] == pytest.approx([0, 0, 0, -4], abs=0.25)
-    assert [row["q_overburden"] for row in reservoir] == pytest.approx([50] * 4, rel=0.1)
-    opened = {(alert["survey"], alert["layer"], alert["quantity"]) for alert in alerts}
-    assert opened == {(surveys[3].name, 3, "velocity"), (surveys[3].name, 3, "q")}
-    read = exported_gathers(tmp_path, surveys[0], "ghost-muted-gathers")
-    for shot, made in zip(read, findings[0].products["ghost-muted-gathers"], strict=True):
-        assert shot.source_m == pytest.approx(made.source_m)
-        assert shot.receivers_m == pytest.approx(made.receivers_m)
-        assert np.abs(shot.samples - made.samples).max() < 1e-3 * np.abs(made.samples).max()

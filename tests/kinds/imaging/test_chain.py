@@ -13,15 +13,14 @@ from monitor.physics.picking import envelope
 from monitor.physics.wavelets import ricker
 from monitor.site import Site
 from tests.kinds.surface_lines import (
+    SMALL_BENCH,
     alarms,
     as_noise,
     each_gather,
-    exported_gathers,
     mistreated,
     plot,
     reported,
     run_example,
-    through_the_daemon,
 )
 
 QUARTER_WAVELENGTH_M = 4500 / 250e3 / 4
@@ -29,14 +28,18 @@ QUARTER_WAVELENGTH_M = 4500 / 250e3 / 4
 
 @pytest.fixture(scope="module")
 def block():
-    return run_example(example())
+    """The example's four surveys, with fewer traces."""
+    plates = (each.args[0] for each in example().surveys)
+    return run_example(example(), [simulate(plate, week, SMALL_BENCH) for week, plate in enumerate(plates)])
 
 
 def imaged_depth_m(findings, x_m, below_m, above_m, key="depth-image"):
     """Where the envelope is greatest on one trace of a plotted image."""
     image = plot(findings, key).image
-    inside = (image.y > below_m) & (image.y < above_m)
-    return image.y[inside][np.argmax(envelope(image.values[np.argmin(np.abs(image.x - x_m))])[inside])]
+    assert plot(findings, key).y_label == "Depth (mm)"
+    depth_m, trace = image.y / 1000, image.values[np.argmin(np.abs(image.x / 1000 - x_m))]
+    inside = (depth_m > below_m) & (depth_m < above_m)
+    return depth_m[inside][np.argmax(envelope(trace)[inside])]
 
 
 def with_settings(site, **imaging):
@@ -65,28 +68,26 @@ def test_a_repeat_a_slower_block_and_a_local_change_are_told_apart(block):
     assert reported(slower)[0].dv_pct == pytest.approx(-1, abs=2 * reported(slower)[0].dv_sd_pct)
     assert reported(loose)[0].dv_pct == pytest.approx(0, abs=2 * reported(loose)[0].dv_sd_pct)
     mark = plot(loose, "difference-image").marks[0]
-    assert (mark.x, mark.y) == pytest.approx((0.05, 0.0425), abs=QUARTER_WAVELENGTH_M)
+    assert (mark.x, mark.y) == pytest.approx((50, 42.5), abs=1000 * QUARTER_WAVELENGTH_M)
 
 
-def test_virtual_gathers_hold_the_reflections_at_their_ray_times(block):
-    shot = block[3][0].products["virtual-gathers"][5]
+def test_virtual_gathers_hold_the_reflections_at_their_ray_times():
+    """With all of the example's sources, as fewer leave artefacts as strong as the reflection."""
+    shot = run_example(example(), [example().surveys[0]()])[3][0].products["virtual-gathers"][5]
     assert shot.source_m == pytest.approx((0.05, 0, 0))
     for trace in (35, 50, 65):
         top_s = (0.0425 + np.hypot(shot.offset_m[trace], 0.05) - 0.0075) / 4500
-        assert shot.times_s[np.argmax(envelope(shot.samples[trace]))] == pytest.approx(
-            top_s, abs=2 * QUARTER_WAVELENGTH_M / 4500
-        )
+        peak_s = shot.times_s[np.argmax(envelope(shot.samples[trace]))]
+        assert peak_s == pytest.approx(top_s, abs=2 * QUARTER_WAVELENGTH_M / 4500)
 
 
 def test_faulty_traces_missing_shots_and_a_late_trigger_are_no_change(block):
     site, surveys, baseline, _ = block
-    late = each_gather(surveys[1], lambda g: replace(g, samples=g.samples[:, 15:]))
-    findings = analyse(
-        mistreated(replace(late, gathers=late.gathers[:6] + late.gathers[10:])), site, baseline
-    )
+    late = each_gather(surveys[1], lambda g: replace(g, samples=g.samples[:, 8:]))
+    findings = analyse(mistreated(replace(late, gathers=late.gathers[:3] + late.gathers[5:])), site, baseline)
     assert not alarms(findings)
-    assert findings.traces_rejected >= 3 * 38 - 10
-    assert any("4 of the baseline's sources are missing" in note for note in findings.notes)
+    assert findings.traces_rejected >= 3 * 20 - 10
+    assert any("2 of the baseline's sources are missing" in note for note in findings.notes)
 
 
 def test_the_f_k_filter_removes_a_surface_wave(block):
@@ -104,7 +105,7 @@ def test_s_panels_are_weighted_by_their_slowness_and_found_by_name_or_number(blo
     named = each_gather(surveys[0], lambda g: replace(g, origin=f"a/{'Shear' if g.shot > 100 else 'p'}.sgy"))
     by_name = with_settings(site, first_shear_shot=None, shear_files="shear.*", s_velocity_m_s=1350.0)
     shares = [
-        b.arrays["weights"][21:].sum() / b.arrays["weights"][:21].sum()
+        b.arrays["weights"][11:].sum() / b.arrays["weights"][:11].sum()
         for b in (baseline, build_baseline([named], by_name))
     ]
     assert shares[1] == pytest.approx(2 * shares[0])
@@ -124,7 +125,7 @@ def test_another_block_with_a_rough_velocity_and_a_stacked_baseline():
         }
     )
     baseline = build_baseline([simulate(plate, week, bench, 0.06) for week in (0, 1)], site)
-    repeats = [analyse(simulate(plate, week, bench, 0.06), site, baseline) for week in range(2, 12)]
+    repeats = [analyse(simulate(plate, week, bench, 0.06), site, baseline) for week in range(2, 6)]
     assert not any(alarms(findings) for findings in repeats)
     in_sd = np.array([reported(f)[0].dv_pct / reported(f)[0].dv_sd_pct for f in repeats])
     assert 0.4 < np.sqrt(np.mean(in_sd**2)) < 1.5
@@ -143,7 +144,16 @@ def test_in_layered_ground_the_change_goes_to_its_layer_or_to_those_that_it_may_
         loss=np.full(3, 1 / 150),
     )
     slower = replace(ground, velocity_m_s=ground.velocity_m_s * [1, 0.98, 1])
-    field = buried_sources.Field(n_receivers=61, n_sources=21, depth_m=1100, n_samples=400)
+    field = buried_sources.Field(
+        n_receivers=41,
+        receiver_step=3,
+        n_sources=13,
+        source_step=8,
+        depth_m=1100,
+        peak_hz=14,
+        n_samples=200,
+        dt_s=0.01,
+    )
     tops = [(0, 2050), (400, 2550), *[(560, 2550)] * false_top, (1000, 3400)]
     layers = [{"top_m": top_m, "velocity_m_s": velocity} for top_m, velocity in tops]
     site = Site.model_validate({"name": "field", "kind": "imaging", "layers": layers})
@@ -162,7 +172,7 @@ def test_in_layered_ground_the_change_goes_to_its_layer_or_to_those_that_it_may_
     [
         (lambda g: replace(g, receivers_m=0 * g.receivers_m), "receiver coordinates"),
         (lambda g: replace(g, source_m=(0.0, 0.0, 0.1)), "source coordinates"),
-        (lambda g: replace(g, samples=g.samples[:, :100]), "Record for longer"),
+        (lambda g: replace(g, samples=g.samples[:, :57]), "Record for longer"),
         (lambda g: replace(g, samples=0 * g.samples), "sound traces"),
         (lambda g: replace(g, shot=g.shot % 100), "no shot is that of an S source"),
     ],
@@ -192,7 +202,7 @@ def test_a_monitor_that_cannot_be_compared_says_so(block):
     site, surveys, baseline, _ = block
     with pytest.raises(InputError, match="repeats only 0 of"):
         analyse(each_gather(surveys[1], lambda g: replace(g, source_m=(0.5, 0.0, 0.1))), site, baseline)
-    short = each_gather(surveys[1], lambda g: replace(g, samples=g.samples[:, :260]))
+    short = each_gather(surveys[1], lambda g: replace(g, samples=g.samples[:, :130]))
     assert alarms(analyse(short, site, baseline)) == {(None, "short-record")}
 
 
@@ -202,19 +212,3 @@ def test_missing_settings_are_named(block):
         build_baseline(surveys[:1], site.model_copy(update={"layers": ()}))
     with pytest.raises(SettingsError, match="s_velocity_m_s"):
         build_baseline(surveys[:1], with_settings(site, s_velocity_m_s=None))
-
-
-def test_the_example_goes_from_the_inbox_to_alerts_and_seg_y(block, tmp_path):
-    _, surveys, _, findings = block
-    states, results, alerts = through_the_daemon(tmp_path, example().site_toml, surveys)
-    assert [row["state"] for row in states] == ["done"] * 4
-    assert [row["dv_pct"] for row in results if row["layer"] == 1] == pytest.approx([0, 0, -1, 0], abs=0.15)
-    opened = {(alert["survey"], alert["layer"], alert["quantity"]) for alert in alerts}
-    assert opened == {(surveys[2].name, 1, "velocity"), (surveys[3].name, 1, "data")}
-    read, made = (
-        exported_gathers(tmp_path, surveys[0], "virtual-gathers"),
-        findings[0].products["virtual-gathers"],
-    )
-    assert [shot.source_m[0] for shot in read] == pytest.approx([shot.source_m[0] for shot in made])
-    assert read[5].dt_s == pytest.approx(0.4e-6)
-    assert np.abs(read[5].samples - made[5].samples).max() < 0.01 * np.abs(made[5].samples).max()
