@@ -57,7 +57,7 @@ class Field:
         except InputError:
             return None
 
-    def maps(self, bodies):
+    def findings(self, bodies):
         gathers = self.installation.shoot(bodies, self.rng.uniform(-5, 5), self.rng, self.dt_s, self.noise)
         survey, lines = Survey("", datetime.now(UTC), gathers), []
         for base, shots in zip(self.wells, layout.pairs_of(gathers)[0], strict=True):
@@ -70,7 +70,7 @@ class Field:
                     continue
                 pair = Pair.named(shots, [survey], [x.pair for x in lines], self.site)
                 lines.append(charting.Line(pair, soundings, False, False))
-        return charting.charted(Findings((), ()), lines, self.frame).cells
+        return charting.charted(Findings((), ()), lines, self.frame)
 
     def gas(self, layer, radius_m, centre_m):
         top_m, bottom_m = self.installation.rock.top_m[layer - 1 : layer + 1]
@@ -116,7 +116,7 @@ def random_field(seed):
 
 def judge(field, bodies, tally):
     """`bodies` is by layer. A cell is well inside or outside if it is that far from the edge."""
-    maps = field.maps(list(bodies.values()))
+    maps = field.findings(list(bodies.values())).cells
     for layer, found in maps.items():
         changed, gas = found.body > 0, bodies.get(layer)
         if gas is None:

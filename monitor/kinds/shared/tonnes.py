@@ -5,8 +5,10 @@ from dataclasses import replace
 from statistics import median
 
 import numpy as np
+from scipy import spatial
 
 from monitor.estimates import Findings, Layer, Slice
+from monitor.gather import Indices
 from monitor.kinds.shared.saturation import formation_of
 from monitor.leaks import LEAK_SATURATION, Sensitivity
 from monitor.maps import Body, Cells, LayerMap
@@ -44,9 +46,11 @@ def with_masses(findings: Findings, site: Site) -> Findings:
 def weighed(of: LayerMap, bodies: Sequence[Body], cells: Cells, rocks: Rocks) -> tuple[LayerMap, list[Body]]:
     """The bodies share their rock and its law, so the ends of their ranges add."""
     found, notes = [], []
+    everywhere, owner = np.log1p(cells.change_pct / 100), _with_skirts(cells)
     for number, body in enumerate(bodies, 1):
-        change = np.log1p(cells.change_pct[cells.body == number] / 100)
-        volume_m3 = float(change.sum()) * of.cell_m**2 * body.thickness_m
+        change = everywhere[cells.body == number]
+        summed = max(everywhere[owner == number].sum() / change.sum(), 1) * change.sum()
+        volume_m3 = float(summed) * of.cell_m**2 * body.thickness_m
         # What noise leaves of a small body's size.
         noise = body.change_sd_pct / abs(body.change_pct) / np.sqrt(1 + body.area_m2 / of.resolution_m**2)
         try:
@@ -63,6 +67,15 @@ def weighed(of: LayerMap, bodies: Sequence[Body], cells: Cells, rocks: Rocks) ->
     return replace(
         of, mass_t=best, mass_low_t=low, mass_high_t=high, mass_note=" ".join(notes) or None
     ), found
+
+
+def _with_skirts(cells: Cells) -> Indices:
+    """Each cell's body. Blur spreads a part of a body's change just beyond its outline."""
+    xy_m, changed = np.column_stack([cells.x_m, cells.y_m]), cells.body > 0
+    if not changed.any():
+        return cells.body
+    away_m, nearest = spatial.KDTree(xy_m[changed]).query(xy_m)
+    return np.where(away_m <= cells.resolution_m / 2, cells.body[changed][nearest], 0)
 
 
 def with_sensitivities(findings: Findings, site: Site) -> Findings:

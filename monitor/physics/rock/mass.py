@@ -19,8 +19,9 @@ _EDGES = np.linspace(0, 1, 61) ** 2
 _FULLEST = 0.8
 # The rock that changed has changed by between these multiples of what the map reads.
 _TRUE_OVER_READ = (0.7, 3.0)
-# The map gives change times volume to this standard deviation of its logarithm.
-_VOLUME_DOUBT = 0.3
+# The map reads this share of change times volume, since its fit shrinks what is poorly lit; and that to this
+# standard deviation of its logarithm. Both are measured on the plumes of benchmarks/tonnes.py, from seed 100.
+_READ_SHARE, _VOLUME_DOUBT = 0.73, 0.38
 # If a smaller share of the rocks can give a change, they do not explain it.
 _LEAST_ABLE = 0.05
 
@@ -56,7 +57,7 @@ def weigh(rocks: Rocks, volume_m3: float, change: float, noise: float) -> tuple[
     by_change, by_saturation = np.abs(np.diff(response.impedance))[fits], (fits * np.diff(_EDGES))[fits]
     weight = by_change / by_change.sum() + by_saturation / by_saturation.sum()
     scores = special.ndtri(np.random.default_rng(0).random(fits.sum()))
-    tonnes = gained_t_m3[fits] * volume_m3 / (change * ratio[fits])
+    tonnes = gained_t_m3[fits] * volume_m3 / (_READ_SHARE * change * ratio[fits])
     tonnes = tonnes * np.exp(np.hypot(_VOLUME_DOUBT, noise) * scores)
     order = np.argsort(tonnes)
     best, low, high = np.interp([0.5, TAIL, 1 - TAIL], np.cumsum(weight[order]) / weight.sum(), tonnes[order])

@@ -14,13 +14,15 @@ from monitor.site.borehole import Acquisition
 
 _ORIGIN_M = np.array([604_000.0, 6_210_000.0])
 _LAYERS = (
-    ("Near surface", 0, "near-surface"),
-    ("Overburden", 60, None),
-    ("Aquifer", 330, None),
-    ("Seal", 385, None),
-    ("Store", 545, "store"),
-    ("Basement", 600, None),
+    ("Near surface", 0, 'role = "near-surface"\n'),
+    ("Overburden", 60, ""),
+    ("Aquifer", 330, ""),
+    ("Seal", 385, ""),
+    ("Store", 545, 'role = "store"\nporosity = 0.3\npressure_mpa = 6\ntemperature_c = 32\nbrie_exponent = 3\n'),
+    ("Basement", 600, ""),
 )
+# What CO2 in a fifth of that store's pores does to velocity and density, in percent, and its mass.
+_STORE_DV_PCT, _STORE_DENSITY_PCT, _STORE_T_M3 = -10.5, -2.4, 0.0099
 _SOURCES_M = {
     "North": (150, 470),
     "East": (590, 90),
@@ -51,10 +53,7 @@ _SITE_TOML = (
     f'name = "demo-plume"\n\n[acquisition]\nsensor = "strain_rate"\ngauge_length_m = {_GAUGE_M}\n\n'
     '[dashboard]\ninjection = "injection.csv"\n\n'
     '[map]\nboundary = "licence.geojson"\nboundary_margin_m = 100\n'
-    + "".join(
-        f'\n[[layers]]\nname = "{name}"\ntop_m = {top_m}\n' + f'role = "{role}"\n' * bool(role)
-        for name, top_m, role in _LAYERS
-    )
+    + "".join(f'\n[[layers]]\nname = "{name}"\ntop_m = {top_m}\n{more}' for name, top_m, more in _LAYERS)
     + _placed("sources", _SOURCES_M)
     + _placed("wells", _WELLS_M)
 )
@@ -82,9 +81,10 @@ def _installation() -> Installation:
 def bodies(number: int) -> list[Gas]:
     """The gas at this survey, counted from 1."""
     east_m, north_m = _ORIGIN_M.tolist()
-    size, leak = np.sqrt(max(number - 2, 0)), np.sqrt(max(number - _LEAK_STARTS + 2, 0))
-    plume = Gas(545, 600, (east_m + 55 * size, north_m + 10 * size), (85 * size, 65 * size), -10, 6, -2.5)
-    above = Gas(330, 385, (east_m + 215, north_m - 20), (45 * leak, 45 * leak), -8, 6, -1.5)
+    size, leak = np.sqrt(np.clip(number - 2, 0, _SURVEYS - 2)), np.sqrt(max(number - _LEAK_STARTS + 2, 0))
+    centre_m = (east_m + 45 * size, north_m + 10 * size)
+    plume = Gas(545, 600, centre_m, (65 * size, 50 * size), _STORE_DV_PCT, 6, _STORE_DENSITY_PCT)
+    above = Gas(330, 385, (east_m + 225, north_m + 215), (42 * leak, 42 * leak), -8, 6, -1.5)
     return [plume] * (number > 2) + [above] * (number >= _LEAK_STARTS)
 
 
@@ -99,8 +99,10 @@ def example() -> Example:
     ages = [timedelta(days=_LATER) + n * _INTERVAL for n in reversed(range(_SURVEYS))]
     times = [today - age for age in (*ages, *(timedelta(days=n) for n in reversed(range(_LATER))))]
     surveys = tuple(partial(_survey, number, at) for number, at in enumerate(times, 1))
+    (first,) = bodies(3)
+    rate_t_d = np.pi * np.prod(first.radii_m) * (first.bottom_m - first.top_m) * _STORE_T_M3 / _INTERVAL.days
     injection = "Date,Injection rate (t/d)\n" + "".join(
-        f"{at:%Y-%m-%d},{700 * (number > 1)}\n" for number, at in enumerate(times[:_SURVEYS], 1)
+        f"{at:%Y-%m-%d},{rate_t_d * (number > 1):.0f}\n" for number, at in enumerate(times[:_SURVEYS], 1)
     )
     corners_m = _ORIGIN_M + np.array([(-380, -330), (400, -420), (470, 330), (-300, 420), (-380, -330)])
     licence = {"type": "Polygon", "coordinates": [corners_m.tolist()]}
