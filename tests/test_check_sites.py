@@ -9,7 +9,8 @@ from monitor.alerts.rules import episodes
 
 SITES = [
     *("paper", "thin-beds", "fibre"),
-    *("offset-geophones", "offset-fibre", "tube-waves", "wireline", "short-well", "sweeps", "store"),
+    *("offset-geophones", "offset-fibre", "tube-waves", "wireline", "short-well", "sweeps"),
+    *("store", "plume"),
     *("safod", "recorded-safod", "recorded-hard-rock", "recorded-far"),
 ]
 

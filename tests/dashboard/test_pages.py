@@ -15,7 +15,7 @@ from monitor.store import alerts, queue
 from tests.daemon.yard import ThreadPool, Yard
 from tests.presentation.sites import Awkward
 
-PAGES = ["overview", "time_lapse", "profile", "evidence", "alerts", "surveys", "reports"]
+PAGES = ["overview", "map", "time_lapse", "profile", "evidence", "alerts", "surveys", "reports"]
 
 
 @pytest.fixture(autouse=True)

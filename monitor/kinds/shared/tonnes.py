@@ -99,7 +99,8 @@ def _sensitivity(layer: Layer, findings: Findings, site: Site) -> Sensitivity:
         formation = replace(formation_of(layer, stated, own, site), pressure_change_pa=0.0)
         gas = mass.leak(Rocks.like(formation), LEAK_SATURATION)
     except RockError as error:
-        return replace(blank, reason=f"What gas would do to it is not known: {error}.")
+        why = "no usual rock has its velocity. State its properties" if blank.rock_assumed else error
+        return replace(blank, reason=f"What gas would do to it is not known: {why}.")
     faintest = next((x.faintest_pct_m3 for x in findings.maps if x.layer == layer.number), None)
     return replace(
         blank,

@@ -77,7 +77,7 @@ def _slowings(review: Review, alerts: Sequence[AlertRow]) -> Iterator[Cell]:
             yield Cell(text)
             continue
         mass = next((wording.mass(x) for x in review.maps if x.layer == layer and x.mass_t), None)
-        more = sentence(wording.on_the_map(bodies)) + (f" That is {mass}." if mass else "")
+        more = f"It shows as {wording.on_the_map(bodies)}." + (f" That is {mass}." if mass else "")
         yield Cell(text, more, link("map", layer=layer))
 
 

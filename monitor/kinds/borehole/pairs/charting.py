@@ -68,7 +68,7 @@ def charted(findings: Findings, lines: Sequence[Line | None], frame: Frame) -> F
         # A patch of the whole layer, or of a wavelength of it, that only just counts as a body.
         faintest = detection.BODY_SD * sd * patches[i].area_m2 * min(thickness_m, strata.wavelength_m[i])
         maps.append(
-            LayerMap(layer, thickness_m, frame.cell_m, lit_m2, changed_m2, sd, resolution_m, faintest)
+            LayerMap(layer, thickness_m, frame.cell_m, lit_m2, changed_m2, sd, resolution_m, float(faintest))
         )
         changed = {
             e.well

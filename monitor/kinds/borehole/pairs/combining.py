@@ -4,6 +4,7 @@ Each pair takes the ground to be flat, and sees it along rays of its own. So gas
 change in it, in that pair alone. The pairs' scatter beyond their errors measures this, and joins the bars.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -132,9 +133,28 @@ def _estimates(pairs: Sequence[Findings], beside: Floats) -> Iterator[Estimate]:
                 values |= dict(zip(names, mean, strict=True))
         if error[1] > (lead.d_loss_sd or np.inf) or error[0] > (lead.dv_sd_pct or np.inf):
             values["reason"] = f"{_UNEVEN} {lead.reason or ''}".strip()
-        if lead.velocity_m_s and lead.dv_pct is not None:
-            values["velocity_m_s"] = lead.velocity_m_s * (100 + values["dv_pct"]) / (100 + lead.dv_pct)
-        yield replace(lead, **values | {"method": _reported(pairs[0])[lead.layer - 1].method})
+        values["method"] = _reported(pairs[0])[lead.layer - 1].method
+        yield _in_step(lead, replace(lead, **values))
+
+
+def _in_step(lead: Estimate, mean: Estimate) -> Estimate:
+    """Velocity and Q are the baseline's and a change, so they follow the mean change and its wider bar."""
+
+    def wider(sd: float | None, own: float | None) -> float:
+        return float(np.sqrt(max((sd or 0) ** 2 - (own or 0) ** 2, 0)))
+
+    if lead.velocity_m_s and lead.dv_pct is not None and mean.dv_pct is not None:
+        per_pct = lead.velocity_m_s / (100 + lead.dv_pct)
+        sd = math.hypot(lead.velocity_sd_m_s or 0, per_pct * wider(mean.dv_sd_pct, lead.dv_sd_pct))
+        mean = replace(mean, velocity_m_s=per_pct * (100 + mean.dv_pct), velocity_sd_m_s=sd)
+    if lead.q and lead.d_loss is not None and mean.d_loss is not None:
+        loss = 1 / lead.q + (mean.d_loss - lead.d_loss) / 1000
+        sd = math.hypot((lead.q_sd or 0) / lead.q**2, wider(mean.d_loss_sd, lead.d_loss_sd) / 1000)
+        if loss > 2 * sd:
+            return replace(mean, q=1 / loss, q_sd=sd / loss**2)
+        reason = f"{mean.reason or ''} Its loss cannot be told from zero.".strip()
+        return replace(mean, q=None, q_sd=None, reason=reason)
+    return mean
 
 
 def _with_one_reported(estimates: Sequence[Estimate], layers: Sequence[Layer]) -> Iterator[Estimate]:
@@ -177,7 +197,7 @@ def _intervals(pairs: Sequence[Findings], beside: Floats) -> Iterator[Interval]:
             if (own := _over(findings.profile, interval)) is not None:
                 ratio = interval.dv_sd_pct / own[1]
                 rows = [(dv, ratio * sd, ratio * sd / np.sqrt(2)) for dv, sd in filter(None, seen)]
-                if mean := _mean(rows, beside[interval.layer - 1]):
+                if mean := _mean(rows, beside[interval.layer - 1, 0]):
                     yield replace(interval, dv_pct=mean.value, dv_sd_pct=mean.sd)
             elif len(pairs) == 1:
                 yield interval

@@ -36,7 +36,8 @@ _GAUGE_M = 10
 
 _STORY = (
     "A CO2 store under five fixed sources, with fibres in an injector and an observation well. The plume "
-    f"grows from survey 3. At survey {_LEAK_STARTS}, gas appears in the aquifer, where it touches no well. "
+    f"grows from survey 3. At survey {_LEAK_STARTS}, gas appears in the aquifer, where it touches no well "
+    "and nears the licence's edge. "
     "The waves are elastic and the weathered ground changes with the seasons. The beds are flat, and gas "
     "scatters once, with the P wave's Fresnel zone."
 )
