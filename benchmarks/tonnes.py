@@ -2,8 +2,8 @@
 
     python -m benchmarks.tonnes [SITES [PLUMES_EACH [FIRST_SEED]]]
 
-Each plume has its own rock, mixing law and saturation. It fills the top of the store to any depth, and half of
-the plumes have a narrower lens beneath. Each is weighed with its law stated, and without.
+Each plume has its own rock, mixing law and saturation. It fills the top of the store to any depth, and half
+of the plumes have a narrower lens beneath. Each is weighed with its law stated, and without.
 """
 
 import sys
@@ -50,7 +50,7 @@ def plume(field, rocks):
 
 
 def run_site(seed, count):
-    """For each plume that is seen: the tonnes in lit cells, and (best, low, high) with the law and without."""
+    """For each plume that is seen: the tonnes in lit cells, and (best, low, high) with and without law."""
     field = random_field(seed)
     unstated = formation(field.installation.rock)
     for _ in range(count):

@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from monitor import __version__
-from monitor.cli import alerts, demo, files, inbox, operate, records, views
+from monitor.cli import alerts, demo, files, inbox, operate, plan, records, views
 from monitor.errors import GhostmonError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _group in (demo, files, operate, views, records, inbox, alerts):
+for _group in (demo, plan, files, operate, views, records, inbox, alerts):
     app.add_typer(_group.app)
 
 

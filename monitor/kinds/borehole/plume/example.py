@@ -18,7 +18,11 @@ _LAYERS = (
     ("Overburden", 60, ""),
     ("Aquifer", 330, ""),
     ("Seal", 385, ""),
-    ("Store", 545, 'role = "store"\nporosity = 0.3\npressure_mpa = 6\ntemperature_c = 32\nbrie_exponent = 3\n'),
+    (
+        "Store",
+        545,
+        'role = "store"\nporosity = 0.3\npressure_mpa = 6\ntemperature_c = 32\nbrie_exponent = 3\n',
+    ),
     ("Basement", 600, ""),
 )
 # What CO2 in a fifth of that store's pores does to velocity and density, in percent, and its mass.
