@@ -1,5 +1,6 @@
 """Alerts that say the site is not being measured. They follow the clock and the inbox, not the rock."""
 
+import shlex
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
@@ -8,14 +9,14 @@ from monitor.alerts.cadence import LEAST_OVERDUE, cadence
 from monitor.alerts.episode import GROWTH, Observation
 from monitor.alerts.notices import announce
 from monitor.site import Site
-from monitor.store import alerts, history, queue, surveys
+from monitor.store import alerts, baselines, history, queue, surveys
 from monitor.store.columns import now
 from monitor.store.database import Transaction
-from monitor.store.tables import AlertRow, SurveyRow
+from monitor.store.tables import AlertRow, BaselineRow, SurveyRow
 
 MISDATED = "misdated"
 """The code of a doubt about a survey's time. Episodes are in order of time, so it cannot be one of them."""
-CODES = ("silence", "rejections", "no-baseline", MISDATED)
+CODES = ("silence", "rejections", "no-baseline", "late-baseline", MISDATED)
 
 
 def is_condition(alert: AlertRow) -> bool:
@@ -30,6 +31,7 @@ def update(
     conditions = _Conditions(tx, site, standing)
     conditions.silence(inbox_is_known)
     conditions.no_baseline()
+    conditions.late_baseline()
     conditions.rejections()
     conditions.misdated(finished)
 
@@ -89,6 +91,29 @@ class _Conditions:
             self._hold("no-baseline", message, severity="critical")
         elif "no-baseline" in self.standing and not queue.has_reruns(self.tx):  # Trying again is no cure.
             self._release("no-baseline")
+
+    def late_baseline(self) -> None:
+        """Whatever changed before the baseline is taken as the rock's first state, so a person must agree."""
+        baseline = baselines.founding(self.tx)
+        earlier = baselines.passed_over(self.tx, baseline) if baseline and not baseline.chosen_by else []
+        if baseline and earlier:
+            name, first = baseline.members[0]["survey"], earlier[0]
+            which = first.name + (f" and {len(earlier) - 1} more" if earlier[1:] else "")
+            came = "came" if all(each.acquired_at for each in earlier) else "may have come"
+            message = (
+                f"{name} became the baseline, but {which} {came} before it and could not be used. No change "
+                f"up to {name} will be seen. If it is the right reference, confirm it with "
+                f"`ghostmon baseline SITE {shlex.quote(name)}`. If not, mend the cause and choose an earlier "
+                f"survey. The cause: {first.reason}"
+            )
+            self._hold("late-baseline", message, name)
+        elif "late-baseline" in self.standing and self._is_settled(baseline):
+            self._release("late-baseline")
+
+    def _is_settled(self, baseline: BaselineRow | None) -> bool:
+        """A survey that only waits to be tried again is not mended yet."""
+        chosen = baseline is not None and baseline.chosen_by is not None
+        return chosen or not (queue.first(self.tx, "read") or queue.first(self.tx, "analyse"))
 
     def rejections(self) -> None:
         count = self.site.alerts.rejections

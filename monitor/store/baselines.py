@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import select, update
+from sqlalchemy import func, or_, select, update
 
 from monitor.errors import GhostmonError
 from monitor.store import queue, runs, surveys
 from monitor.store.database import Transaction, digest
-from monitor.store.tables import BaselineRow, JobRow, SettingsRow, SurveyRow
+from monitor.store.tables import BaselineRow, FileRow, InputRow, JobRow, SettingsRow, SurveyRow
 
 SAME_VISIT = timedelta(hours=1)
 """A baseline file rewritten with a time this close is a corrected copy. Otherwise it is another survey under
@@ -40,6 +40,31 @@ def founding(tx: Transaction) -> BaselineRow | None:
         BaselineRow.site_id == tx.site_id, BaselineRow.cause.in_(("first", "chosen"))
     )
     return tx.session.scalar(query.order_by(BaselineRow.id.desc()).limit(1))
+
+
+def passed_over(tx: Transaction, baseline: BaselineRow) -> list[SurveyRow]:
+    """The unusable surveys that came before this baseline: by their time, or else by their files' age."""
+    member = baseline.members[0]
+    acquired_at = datetime.fromisoformat(member["acquired_at"])
+    query = select(SurveyRow).where(
+        SurveyRow.site_id == tx.site_id,
+        SurveyRow.state.in_(("rejected", "failed")),
+        SurveyRow.name != member["survey"],
+        SurveyRow.first_seen_at <= baseline.created_at,
+        or_(SurveyRow.acquired_at.is_(None), SurveyRow.acquired_at < acquired_at),
+    )
+    return [
+        survey
+        for survey in tx.session.scalars(query.order_by(SurveyRow.acquired_at.nulls_last(), SurveyRow.name))
+        if survey.acquired_at or _written(tx, survey.name) < _written(tx, member["survey"])
+    ]
+
+
+def _written(tx: Transaction, name: str) -> tuple[datetime, str]:
+    """A key that puts surveys in the order in which their first files were written."""
+    survey = surveys.get(tx, name)
+    query = select(func.min(FileRow.modified_at)).join(InputRow).where(InputRow.survey_id == survey.id)
+    return tx.session.scalar(query) or survey.first_seen_at, name
 
 
 def member_named(baseline: BaselineRow | None, name: str) -> dict[str, Any] | None:

@@ -48,6 +48,48 @@ def test_repeated_rejections_alert_until_a_survey_is_usable(any_yard):
     assert states(any_yard) == [("rejections", "warning", "resolved")]
 
 
+def test_a_baseline_that_follows_rejected_surveys_alerts_until_a_person_confirms_it(any_yard):
+    for number in (1, 2):
+        any_yard.drop(f"sandstone-{number}", number, act="reject", stage="baseline")
+        any_yard.run()
+    any_yard.drop("cement", 3, dv=50)
+    any_yard.drop_series([50, 50, 50], start=4)
+    any_yard.run()
+    assert states(any_yard) == [("late-baseline", "warning", "open")]
+    message = any_yard.table("alerts")[0]["message"]
+    assert "cement became the baseline, but sandstone-1 and 1 more came before it" in message
+    assert "every trace is dead" in message
+    with any_yard.store.writing() as tx:
+        baselines.choose(tx, ["cement"], "ines")
+    any_yard.run()
+    assert states(any_yard) == [("late-baseline", "warning", "resolved")]
+
+
+def test_an_unreadable_first_survey_alerts_until_it_is_mended_and_shows_the_change(yard):
+    (yard.inbox / "first.sgy").write_bytes(b"\xff" * 50)
+    yard.drop("second", 2, dv=-1)
+    yard.run()
+    assert "first may have come before it" in yard.table("alerts")[0]["message"]
+    (yard.inbox / "first.sgy").write_bytes(b"\xff" * 60)
+    yard.run()
+    assert yard.events() == [("opened", "second")]
+    yard.drop("first", 1)
+    yard.run()
+    assert set(states(yard)) >= {("late-baseline", "warning", "resolved"), ("change", "critical", "open")}
+    assert yard.changes() == {"first": 1, "second": 0}
+
+
+def test_surveys_that_are_rejected_after_the_baseline_do_not_question_it(yard):
+    yard.configure("[alerts]\nrejections = 9")
+    yard.drop("base", 5)
+    yard.drop("later", 6, act="reject")
+    (yard.inbox / "stray.sgy").write_bytes(b"\xff" * 50)
+    yard.run()
+    yard.drop("older", 1, act="reject")
+    yard.run()
+    assert states(yard) == []
+
+
 def test_a_doubt_is_a_data_alert_for_as_long_as_it_lasts(yard):
     yard.drop("base", 0)
     yard.drop_series([0, 0], start=1, doubt="moved-source")
