@@ -114,9 +114,7 @@ def sight(view: View, well: Well, ground: Ground, medium: Medium, line: bool) ->
     linear = Linear(replace(view, modelled=view.modelled._replace(columns=columns)))
     information = np.diag(linear.information) + 1e-30
     variance = np.maximum(1 / information, measured_variance(replica_pulls([linear])) / information**2)
-    origin_s = well.pick_s[0] - panel.arrival_s[0]
-    noise = panel.local_power(well.like_noise(panel.band).spectra(panel.band, panel.omega, origin_s))
-    noise = noise * (panel.weight * panel.peak) ** 2
+    noise = panel.local_power(panel.noise_of(well)) * (panel.weight * panel.peak) ** 2
     random = [
         np.average(noise, weights=power(panel.whiten(x * view.recording.factor)) + 1e-30) for x in templates
     ]

@@ -51,13 +51,17 @@ class Fitter:
         latest_s = rays.trace(self.profile, well.depth_m[-1:], well.offset_m[-1:]).time_s[0]
         return frequencies(band, min(_WINDOW * latest_s, well.length_s - well.pick_s.min()))
 
+    def matched(self, band: Band) -> list[Well]:
+        """The traces that are matched in this band."""
+        count = (_MOST_TRACES if band is self.band else _SOME_TRACES) // len(self.wells)
+        places = (np.linspace(0, len(well.pick_s) - 1, count).round().astype(int) for well in self.wells)
+        return [well.select(np.unique(x)) for well, x in zip(self.wells, places, strict=True)]
+
     def begin(self, guess: Medium, top_m: Floats, reach: float, **options: bool | float) -> Match:
         band = self.lower(reach)
         laid = bedding.lay(guess, top_m, self.depth_range_m, band, self.weathered_m, **options)  # type: ignore[arg-type]
         medium, omega, views = laid.unknowns.medium(laid.change), self.omega(band), []
-        count = (_MOST_TRACES if band is self.band else _SOME_TRACES) // len(self.wells)
-        for whole in self.wells:
-            well = whole.select(np.unique(np.linspace(0, len(whole.pick_s) - 1, count).round().astype(int)))
+        for well in self.matched(band):
             panel = Panel.of(well, band, omega, starting.origin_s(well, medium))
             model = partial(_model, laid.unknowns, well.spread(self.acquisition), omega)
             slowness = rays.trace(self.profile, well.depth_m, well.offset_m).slowness_s_m

@@ -38,9 +38,7 @@ class Imprint:
     @classmethod
     def of(cls, well: Well, view: View) -> Self:
         panel, left = view.panel, view.panel.observed - view.predicted
-        noise = well.like_noise(panel.band).spectra(
-            panel.band, panel.omega, well.pick_s[0] - panel.arrival_s[0]
-        )
+        noise = panel.noise_of(well)
         damped = np.exp(2 * panel.omega[0].imag * panel.lag_s)
         chance = (
             np.mean((panel.local_power(noise) / damped)[:, panel.lag_s > 0], axis=1, keepdims=True) * damped

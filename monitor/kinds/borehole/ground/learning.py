@@ -1,6 +1,7 @@
 """Learn the ground from the baseline's vertical well: layers, beds within them, shear, and Q."""
 
 import numpy as np
+from scipy import ndimage
 
 from monitor.gather import Floats
 from monitor.kinds.borehole.ground import starting, weathering
@@ -8,8 +9,10 @@ from monitor.kinds.borehole.ground.fitting import Fitter, medium_of, moved_tops
 from monitor.kinds.borehole.ground.model import Ground
 from monitor.kinds.borehole.ground.summary import summarise
 from monitor.kinds.borehole.ground.tops import find_tops, without_faint
+from monitor.kinds.borehole.match.panel import power
 from monitor.kinds.borehole.match.solver import Match
-from monitor.kinds.borehole.records.well import NOISE_ALLOWANCE, wavelength_m
+from monitor.kinds.borehole.match.view import View
+from monitor.kinds.borehole.records.well import NOISE_ALLOWANCE, Well, wavelength_m
 from monitor.physics.medium import Medium
 from monitor.site import Site
 
@@ -61,13 +64,24 @@ def _with_tops(fitter: Fitter, fit: Match) -> tuple[Match, Floats]:
     from_m = max(well.depth_m[0], np.clip(2.5 * well.offset_m[0], scale_m / 2, 2 * scale_m))
 
     def read(fit: Match) -> Floats:
-        beds, view = medium_of(fit), fit.views[0]
+        beds, view, matched = medium_of(fit), fit.views[0], fitter.matched(fit.views[0].panel.band)[0]
         found_m = np.append(0.0, find_tops(beds, period_s, from_m, well.depth_m[-1]))
-        return without_faint(beds, found_m, period_s, view.misfit(view.panel.direct))
+        misfit = ndimage.median_filter(_direct_misfit(view, matched), 5, mode="mirror")
+        return without_faint(beds, found_m, period_s, np.interp(found_m, matched.depth_m, misfit))
 
     fit = fitter.climb(medium_of(fit), np.zeros(1), (_TOPS_REACH,), least_step=_LAST_STEP)
     fit = fitter.climb(medium_of(fit), read(fit), (_TOPS_REACH,), moving_tops=True)
     return fit, read(fit)
+
+
+def _direct_misfit(view: View, well: Well) -> Floats:
+    """The share of each direct wave's rms that neither the model nor the well's noise explains."""
+    panel = view.panel
+    whole, left, noise = (
+        np.sum(power(panel.in_time(x)) * panel.direct, axis=1)
+        for x in (panel.observed, panel.observed - view.predicted, panel.noise_of(well))
+    )
+    return np.asarray(np.sqrt(np.maximum(left - NOISE_ALLOWANCE * noise, 0) / whole))
 
 
 def _explains(fitter: Fitter, fit: Match, within: float) -> bool:

@@ -31,6 +31,10 @@ class Ground:
     def top_m(self) -> Floats:
         return self.medium.top_m[self.first_beds]
 
+    def layer_of(self, beds: Indices) -> Indices:
+        """Counted from 0."""
+        return np.searchsorted(self.first_beds, beds, side="right") - 1
+
     def velocity_m_s(self, medium: Medium) -> Floats:
         """Thickness over travel time. The last layer's is taken down to the deepest receiver."""
         return np.asarray(time_shares(medium, self.top_m, self.depth_range_m[1]) @ medium.velocity_m_s)

@@ -60,8 +60,8 @@ def find_tops(beds: Medium, period_s: float, from_m: float, to_m: float) -> Floa
     return np.sort(top_m[needed])
 
 
-def without_faint(beds: Medium, top_m: Floats, period_s: float, clutter: float) -> Floats:
-    """These tops, less those too faint to trust beside this share of clutter, or beside a strong top."""
+def without_faint(beds: Medium, top_m: Floats, period_s: float, misfit: Floats) -> Floats:
+    """These tops, less those too faint to trust beside the misfit at each, or beside a strong top."""
     while len(top_m) > 1:
         logs = np.log([beds.velocity_m_s, beds.velocity_m_s * beds.density_kg_m3])
         step, periods = (
@@ -70,10 +70,11 @@ def without_faint(beds: Medium, top_m: Floats, period_s: float, clutter: float) 
         )
         # A faint step beside a strong one is more likely its side lobe than a layer.
         shadowed = (np.abs(periods[:, None] - periods) < 0.75) & (step[:, None] < 0.3 * step)
-        doubtful = (step < max(_MIN_STEP, clutter)) | shadowed.any(axis=1)
+        doubtful = (step < np.maximum(_MIN_STEP, misfit[1:])) | shadowed.any(axis=1)
         if not doubtful.any():
             break
-        top_m = np.delete(top_m, 1 + np.argmin(np.where(doubtful, step, np.inf)))
+        faintest = 1 + np.argmin(np.where(doubtful, step, np.inf))
+        top_m, misfit = np.delete(top_m, faintest), np.delete(misfit, faintest)
     return top_m
 
 

@@ -100,6 +100,10 @@ class Panel:
         angle = np.outer(self.arrival_s + self.lag_s[0], self.omega.real)
         return np.asarray(self.colour * np.exp(1j * angle), np.complex64)
 
+    def noise_of(self, well: Well) -> Complexes:
+        """Random spectra as strong as the noise of the well that this panel holds."""
+        return well.like_noise(self.band).spectra(self.band, self.omega, well.pick_s[0] - self.arrival_s[0])
+
     def in_time(self, spectra: Complexes) -> Complexes:
         """Complex traces, one sample for each frequency."""
         return np.asarray(fft.ifft(spectra.astype(np.complex64) * self.turn, norm="ortho"))

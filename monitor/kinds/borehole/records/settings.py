@@ -29,7 +29,29 @@ def with_jumps(setting: Indices, observed: Complexes, expected: Complexes) -> In
         ndimage.median_filter(next_to, 7, mode="mirror")[1:-1], np.maximum(next_to[:-2], next_to[2:]) / 2
     )
     found = (jump > np.maximum(_LEAST_JUMP, _JUMP_OVER_USUAL * usual)) & (np.diff(setting)[1:-1] == 0)
-    return split_at(setting, 2 + np.flatnonzero(found))
+    if not found.any():
+        return setting
+    setting = split_at(setting, 2 + np.flatnonzero(found))
+    return split_at(setting, _missed_moves(setting, next_to))
+
+
+def _missed_moves(setting: Indices, next_to: Floats) -> Indices:
+    """Two shots can be too alike to show a jump, and still differ by more than a top would make them.
+
+    But a tool has a fixed number of levels. Where most runs are of one length, a longer one is cut to it.
+    """
+    firsts = np.flatnonzero(np.diff(setting, prepend=-1))
+    runs = np.diff(firsts, append=len(setting))
+    levels = np.median(runs)
+    if levels < 3 or np.sum(np.abs(runs - levels) <= 1) < max(3, len(runs) / 2):
+        return firsts[:0]
+    places = [runs[0] - np.arange(levels, runs[0] - 2, levels)]
+    places += [
+        first + np.arange(levels, run - 2, levels) for first, run in zip(firsts[1:], runs[1:], strict=True)
+    ]
+    # A rejected trace moves the place by one.
+    near = np.rint(np.concatenate(places)).astype(np.intp)[:, None] + np.arange(-1, 2)
+    return np.sort(near[np.arange(len(near)), next_to[near - 1].argmax(axis=1)])
 
 
 def differ(observed: Complexes, expected: Complexes, apart: int) -> Floats:
