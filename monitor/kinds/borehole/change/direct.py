@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from monitor.gather import Complexes, Floats, Indices
+from monitor.gather import Complexes, Floats, Indices, Mask
 from monitor.kinds.borehole.change.pairing import Pair
 from monitor.kinds.borehole.ground import rays
 from monitor.kinds.borehole.ground.model import Ground
@@ -46,6 +46,8 @@ class Direct:
     stretch: tuple[Floats, Floats]
     """The share by which each layer's travel time grew, however few its receivers."""
     setting: Indices
+    steep: Mask
+    """The receivers whose first arrival is the direct wave alone."""
 
 
 def measure(pair: Pair, setting: Indices, ground: Ground, band: Band) -> Direct:
@@ -107,6 +109,7 @@ def measure(pair: Pair, setting: Indices, ground: Ground, band: Band) -> Direct:
         delay_s=delay_s - np.median(delay_s[steep][:5]),
         stretch=(stretch * (periods > 0.125), stretch_sd),
         setting=setting,
+        steep=steep,
     )
 
 
@@ -143,6 +146,9 @@ def _slopes(paths: Floats, values: Floats, setting: Indices) -> tuple[Floats, Fl
     power = len(values) / max(len(values) - design.shape[1], 1) * weight * residual**2
     # A layer's few residuals may be small by chance, so none counts for less than the well's typical one.
     noise = np.maximum(ndimage.uniform_filter1d(power, 7, mode="nearest"), np.mean(power))
+    # A receiver that alone sets a slope is fitted whatever it holds, so it is judged as if it were left out.
+    leverage = np.minimum(np.sum(design * solver.T, axis=1), 0.9)
+    noise = np.maximum(noise, (residual / (1 - leverage)) ** 2)
     # What is left of a walk of n steps, once a line is fitted, has n/15 of a step's variance.
     step = 15 * max(
         np.mean(power) - np.mean(np.diff(np.sqrt(weight) * residual) ** 2) / 2, _WANDER * np.mean(power)

@@ -1,5 +1,6 @@
 """Match a monitor survey to the baseline: the change in each slice, and how sure it is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,6 +45,8 @@ class Change:
     """With the slices left free. The profile comes from this."""
     slice_beds: Indices
     """The first bed of each of the profile's slices. They are the same in every survey."""
+    baseline_misfit: float
+    """What the model leaves of the baseline, beyond noise. That part follows a change only as rays do."""
 
     @property
     def unknowns(self) -> Unknowns:
@@ -83,26 +86,30 @@ class Matcher:
         match, step = self._from_above(sliced, direct) if direct else self._sideways(sliced)
         pulls, prior = replica_pulls(step.linears), step.match.prior
         even, free = (Solution.of(step, each, pulls) for each in (prior, prior.widest()))
-        return Change(match, even, free, sliced.first_beds)
+        return Change(match, even, free, sliced.first_beds, self.pairs[0].imprint.misfit)
 
     def _from_above(self, sliced: Unknowns, direct: Direct) -> tuple[Match, Step]:
         well = self.pairs[0].now
         start = from_delays(well, direct, sliced, self.ground, self.band)
         match, unlit = self._begin(sliced, start), self.ground.top_m[-1] > well.depth_m[-1]
-        if match.views[0].misfit(quantile=0.9) > _NEAR_ENOUGH / (10 if unlit else 1):
-            match = self._begin(*slices.refined(sliced, self._coarse(sliced, start), self.ground))
+        view = match.views[0]
+        # In a record that rings, a misfit that lasts passes for noise. At the direct wave it still shows.
+        misfit = max(view.misfit(quantile=0.9) * (10 if unlit else 1), view.misfit(view.panel.direct, 0.9))
+        if misfit > _NEAR_ENOUGH:
+            starts = (start, from_delays(well, direct, sliced, self.ground, self.band, even=True), 0 * start)
+            match = self._begin(*slices.refined(sliced, sliced, self._coarse(sliced, starts), self.ground))
         match, step = solver.descend(match, _MAX_STEPS, _TOLERANCE)
-        finer, start = slices.refined(match.unknowns, match.change, self.ground)
+        finer, start = slices.refined(sliced, match.unknowns, match.change, self.ground)
         if finer.size == match.unknowns.size:
             return match, step
         return solver.descend(self._begin(finer, start), _MAX_STEPS, _TOLERANCE)
 
-    def _coarse(self, sliced: Unknowns, start: Floats) -> Floats:
-        """The change that low frequencies give, from this start or from none."""
+    def _coarse(self, sliced: Unknowns, starts: Sequence[Floats]) -> Floats:
+        """The change that low frequencies give, from the best of these starts."""
         count = np.sum(self.omega.real < 2 * np.pi * _COARSE_REACH * self.band.dominant_hz)
         few, omega = (self.pairs[0].thinned(_COARSE_TRACES),), self.omega[: max(count, 16)]
         low = replace(self, pairs=few, omega=omega, high_hz=float(omega[-1].real) / (2 * np.pi))
-        match = min((low._begin(sliced, x) for x in (start, 0 * start)), key=lambda match: match.clutter)
+        match = min((low._begin(sliced, x) for x in starts), key=lambda match: match.clutter)
         match = scanned(match, self.pairs[0].now, self.ground)
         return solver.descend(match, _MAX_STEPS, _TOLERANCE, echoes_from=None)[0].change
 

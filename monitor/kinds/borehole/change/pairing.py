@@ -5,13 +5,14 @@ This last part is moved and damped as the direct ray is. So what repeats cancels
 explains it; and where the model explains nothing, the match becomes one of direct arrivals.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from monitor.errors import InputError
 from monitor.gather import Complexes, Floats, Indices
+from monitor.kinds.borehole.change.cycles import aligned_picks_s
 from monitor.kinds.borehole.ground import rays
 from monitor.kinds.borehole.ground.imprint import Imprint
 from monitor.kinds.borehole.ground.model import Ground
@@ -77,6 +78,7 @@ def pair_up(imprint: Imprint, now: Well, band: Band) -> Pair:
             f"the {now.name} well's receivers are not where the baseline's are. Check the geometry"
         )
     now, nearest, apart_m = now.select(keep), nearest[keep], apart_m[keep]
+    now = replace(now, pick_s=aligned_picks_s(base.select(nearest), now, band))
     beyond_m = (now.position_m - base.position_m[nearest]) * (not now.horizontal)
     other = np.clip(nearest + np.sign(beyond_m).astype(int), 0, len(base.pick_s) - 1)
     gap_m = np.abs(base.position_m[other] - base.position_m[nearest])

@@ -1,6 +1,7 @@
 """How the ground may change: by slices of depth, each near its layer's mean unless the data say otherwise."""
 
 import numpy as np
+from scipy import ndimage
 
 from monitor.gather import Floats, Indices
 from monitor.kinds.borehole.ground.bedding import weathering_height
@@ -42,21 +43,36 @@ def unknowns_of(ground: Ground, band: Band) -> Unknowns:
     return Unknowns(medium, first_beds, zones, shear_zones, shear_zones, with_geometry=True)
 
 
-def refined(unknowns: Unknowns, change: Floats, ground: Ground) -> tuple[Unknowns, Floats]:
-    """With each bed on its own where the change is large or uneven, and the same change in those unknowns."""
+def refined(sliced: Unknowns, unknowns: Unknowns, change: Floats, ground: Ground) -> tuple[Unknowns, Floats]:
+    """Unknowns that can follow this change where it is large or uneven, and the same change in them.
+
+    There each bed is on its own. And where gas fills part of a layer, zones of loss and shear end with it.
+    """
     velocity, first_beds = change[unknowns.velocity], unknowns.first_beds
-    steps = np.abs(np.diff(velocity)) * ~np.isin(first_beds[1:], ground.first_beds)
+    top_m, layer = ground.medium.top_m[first_beds], ground.layer_of(first_beds)
+    seen = (top_m >= ground.depth_range_m[0]) & (top_m < max(ground.depth_range_m[1], ground.top_m[-1]))
+    steps = np.abs(np.diff(velocity)) * (np.diff(layer) == 0)
     wanted = (np.abs(velocity) > _LARGE) | (np.maximum(np.append(steps, 0), np.append(0, steps)) > _LARGE / 3)
-    top_m = ground.medium.top_m[first_beds]
-    wanted &= (top_m >= ground.depth_range_m[0]) & (top_m < max(ground.depth_range_m[1], ground.top_m[-1]))
     wanted[-1] = False
-    beds = np.union1d(first_beds, np.flatnonzero(wanted[unknowns.group]))
+    beds = np.union1d(first_beds, np.flatnonzero((wanted & seen)[unknowns.group]))
+
+    size = ndimage.median_filter(np.abs(velocity), 3, mode="nearest")
+    most = ndimage.maximum(size * seen, layer, layer)
+    filled = (most > _LARGE) & (size > most / 2)
+    contacts = first_beds[1:][np.diff(filled) & seen[:-1] & seen[1:]]
     zones, shear_zones = (
-        np.searchsorted(beds, first_beds[x]) for x in (unknowns.loss_zones, unknowns.shear_zones)
+        np.searchsorted(beds, np.union1d(sliced.first_beds[x], contacts))
+        for x in (sliced.loss_zones, sliced.shear_zones)
     )
     finer = Unknowns(unknowns.start, beds, zones, shear_zones, shear_zones, with_geometry=True)
-    by_group = (change[part][unknowns.group[beds]] for part in (unknowns.velocity, unknowns.density))
-    return finer, np.concatenate([*by_group, change[unknowns.loss[0] :]])
+    parts = [change[part][unknowns.group[beds]] for part in (unknowns.velocity, unknowns.density)]
+    for part, old, new in (
+        (unknowns.loss, unknowns.loss_zones, zones),
+        (unknowns.shear, unknowns.shear_zones, shear_zones),
+        (unknowns.shear_loss, unknowns.shear_zones, shear_zones),
+    ):
+        parts += [change[part][unknowns.zone(old)[beds[new]]]] if len(part) else []
+    return finer, np.concatenate([*parts, change[unknowns.geometry]])
 
 
 def _cut(firsts: Indices, place: Floats) -> Indices:
@@ -72,6 +88,9 @@ def prior_of(unknowns: Unknowns, ground: Ground, band: Band, offset_m: float, ev
     (known, unseen), scatters = np.zeros((2, unknowns.size, unknowns.size)), []
     top_m, first_m = ground.medium.top_m, float(ground.depth_range_m[0])
     every, (velocity_sd, density_sd, loss_sd) = np.arange(len(unknowns.first_beds)), _LAYER_SD
+    # Below the first receiver, a zone of shear begins at a top or at a contact. Each has a mean of its own.
+    blocks = unknowns.first_beds[unknowns.shear_zones]
+    blocks = np.union1d(ground.first_beds, blocks[top_m[blocks] > first_m])
     for among, groups, sd, learnt in (
         (unknowns.velocity, every, velocity_sd, True),
         (unknowns.density, every, density_sd, True),
@@ -80,7 +99,7 @@ def prior_of(unknowns: Unknowns, ground: Ground, band: Band, offset_m: float, ev
         (unknowns.shear_loss, unknowns.shear_zones[: len(unknowns.shear)], loss_sd / 4, False),
     ):
         beds = unknowns.first_beds[groups]
-        layer = np.searchsorted(ground.first_beds, beds, side="right")
+        layer = np.searchsorted(blocks, beds, side="right")
         above = np.append(top_m[beds[1:]], np.inf)[: len(beds)] <= first_m
         height = above * weathering_height(top_m[beds], first_m, top_m[1])
         pattern = _UNSEEN**2 * (np.outer(above, above) + np.diag(above)) + _SEASONS**2 * np.minimum.outer(

@@ -18,48 +18,58 @@ from monitor.physics.band import Band
 
 # Overlapping waves move a direct wave's delay by this many periods at least, and at most by this many.
 _DELAY_PERIODS = (0.004, 0.03)
-# Within a layer, the change is expected to step by this much from slice to slice, and from there by ever
-# less.
-_STEPS = (0.03, 0.01, 0.003, 0.001, 0.001)
+# A slice is expected to differ from zero, and from the next in its layer, by this much at first and then by
+# ever less, unless it has proved to differ by more. That favours a few even blocks.
+_STEPS = (0.03, 0.01, 0.01, 0.003, 0.001, 0.001)
+# Rays are traced again through a change of this share, which bends them.
+_BENDING = 0.02
 # Layers that no direct wave crosses are scanned over these changes of ln velocity, a third of a period at a
 # time.
 _SCAN_RANGE = (-0.3, 0.15)
 
 
-def from_delays(well: Well, direct: Direct, unknowns: Unknowns, ground: Ground, band: Band) -> Floats:
-    """The blocky change that the direct waves' delays call for, in the layers where they are clear."""
-    count, layer = (
-        len(unknowns.first_beds),
-        np.searchsorted(ground.first_beds, unknowns.first_beds, side="right") - 1,
+def from_delays(
+    well: Well, direct: Direct, unknowns: Unknowns, ground: Ground, band: Band, even: bool = False
+) -> Floats:
+    """The change that the direct waves' delays call for where they are clear: blocky, or `even` by layer."""
+    slices, delay = unknowns.groups(), direct.delay_s / band.period_s
+    count, layer = len(slices.top_m), ground.layer_of(unknowns.first_beds)
+    before = rays.trace(slices, well.depth_m, well.offset_m)
+    design = np.column_stack(
+        [before.path_s / band.period_s, direct.setting[:, None] == np.unique(direct.setting)]
     )
-    paths = rays.trace(unknowns.groups(), well.depth_m, well.offset_m).path_s / band.period_s
-    design = np.column_stack([paths, direct.setting[:, None] == np.unique(direct.setting)])
-    delay = direct.delay_s / band.period_s
     astray = delay - trend(well.position_m, delay)
-    scatter = float(np.clip(3 * np.median(np.abs(astray)), *_DELAY_PERIODS))
-    steps = np.diff(np.eye(count, design.shape[1]), axis=0)[np.diff(layer) == 0]
-    level, stretch = (
-        np.diag(np.where(np.arange(design.shape[1]) < count, 10.0, 1e-4)),
-        np.zeros(design.shape[1]),
-    )
-    weight = (np.abs(astray) < 0.25) / scatter**2
+    usual = float(np.clip(3 * np.median(np.abs(astray)), *_DELAY_PERIODS))
+    scatter = np.where(direct.steep, usual, 3 * _DELAY_PERIODS[1])
+    steps = np.diff(np.eye(count), axis=0)
+    # Delays cannot place a step in ground that has no receiver.
+    firmness = (np.diff(layer) == 0) * np.where(even | (slices.top_m[1:] <= well.depth_m[0]), 1e6, 1)
+    weight, stretch, bent = (np.abs(astray) < 0.25) / scatter**2, np.zeros(count), np.zeros(len(delay))
+    stiffness = 1e-4 * np.eye(design.shape[1])
     for least in _STEPS:
-        stiffness = steps.T / (least**2 + (steps @ stretch) ** 2) @ steps + level
-        stretch = np.linalg.solve((design.T * weight) @ design + stiffness, (design.T * weight) @ delay)
-        weight = 1 / (scatter**2 + (delay - design @ stretch) ** 2 / 4)
-    across = np.bincount(layer, stretch[:count] * np.ptp(paths, axis=0))
-    clear = (np.abs(direct.stretch[0]) > 3 * direct.stretch[1]) | (np.abs(across) > _DELAY_PERIODS[1])
+        stiffness[:count, :count] = steps.T * firmness / (least**2 + (steps @ stretch) ** 2) @ steps
+        stiffness[:count, :count] += np.diag(1 / (least**2 + stretch**2) / np.bincount(layer)[layer])
+        fitted = np.linalg.solve(
+            (design.T * weight) @ design + stiffness, (design.T * weight) @ (delay - bent)
+        )
+        weight = 1 / (scatter**2 + (delay - bent - design @ fitted) ** 2 / 4)
+        stretch = fitted[:count].clip(-0.3, 0.5)
+        if np.abs(stretch).max() > _BENDING:
+            slower = replace(slices, velocity_m_s=slices.velocity_m_s / (1 + stretch))
+            now = rays.trace(slower, well.depth_m, well.offset_m)
+            design[:, :count] = now.path_s / (1 + stretch) / band.period_s
+            bent = (now.time_s - before.time_s) / band.period_s - design[:, :count] @ stretch
+    across = np.abs(np.bincount(layer, stretch * np.ptp(design[:, :count], axis=0)))
+    clear = (np.abs(direct.stretch[0]) > 3 * direct.stretch[1]) | (across > _DELAY_PERIODS[1])
     start = np.zeros(unknowns.size)
-    start[unknowns.velocity] = -np.log1p(
-        stretch[:count].clip(-0.3, 0.5) * (clear & (np.abs(across) > scatter))[layer]
-    )
+    start[unknowns.velocity] = -np.log1p(stretch * (clear & (across > usual))[layer])
     return start
 
 
 def scanned(match: Match, well: Well, ground: Ground) -> Match:
     """From the change in one layer that fits best, among those that only reflections show."""
     unknowns, best = match.unknowns, match
-    layer = np.searchsorted(ground.first_beds, unknowns.first_beds, side="right") - 1
+    layer = ground.layer_of(unknowns.first_beds)
     edge_m = np.append(ground.top_m, max(ground.top_m[-1], well.depth_m.max()))
     for number, time_s in enumerate(2 * np.diff(ground.medium.one_way_time_s(edge_m))):
         if not time_s or (not well.horizontal and edge_m[number] < well.depth_m.max()):
