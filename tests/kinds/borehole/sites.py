@@ -21,8 +21,13 @@ SITE = Site(name="small")
 DECLARED = Site(name="small", layers=[{"top_m": top} for top in TOP_M])
 
 
+@cache
+def _wavefield(rock, receivers, length_s, **options):
+    return Wavefield.of(rock, np.frombuffer(receivers).reshape(-1, 3).copy(), length_s, **options)
+
+
 def shots(rock=ROCK, wells=(VERTICAL,), seed=1, noise=0.003, dt_s=0.002, length_s=1.4, **options):
-    fields = [Wavefield.of(rock, well, length_s, **options) for well in wells]
+    fields = [_wavefield(rock, well.tobytes(), length_s, **options) for well in wells]
     return drifting_shots(fields, np.random.default_rng(seed), dt_s, noise)
 
 

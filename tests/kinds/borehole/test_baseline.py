@@ -5,6 +5,7 @@ import pytest
 
 from monitor.errors import InputError, NotABaselineError
 from monitor.kinds import analyse, build_baseline
+from monitor.kinds.borehole import pair
 from monitor.kinds.borehole.simulation import Rock, vertical_well
 from monitor.site import Site
 from monitor.site.layers import WellLog
@@ -24,6 +25,8 @@ from tests.kinds.borehole.sites import (
 )
 
 BEDDED = ROCK.bedded(bed_m=7, scatter=0.03, to_m=950, rng=np.random.default_rng(3), gradient_per_s=0.3)
+# The top three layers, for what does not need the whole well. They are matched in a fraction of the time.
+UPPER, UPPER_SITE = (sites.VERTICAL[:32],), Site(name="upper", layers=DECLARED.layers[:3])
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +113,7 @@ def test_a_well_log_starts_the_beds():
 
 
 def test_a_uniform_half_space_is_one_layer_without_a_ghost():
-    base = survey(shots(Rock.layered([0], [2400], [2200], [60], peak_hz=34)), "base")
+    base = survey(shots(Rock.layered([0], [2400], [2200], [60], peak_hz=34), UPPER), "base")
     findings = analyse(base, SITE, build_baseline([base], SITE))
     (only,) = reported(findings)
     assert (only.velocity_m_s, only.q) == pytest.approx((2400, 60), rel=0.05)
@@ -127,10 +130,10 @@ def test_a_declared_layer_that_no_receiver_reaches_is_null_with_a_reason():
 
 
 def test_a_stack_of_surveys_narrows_the_error_that_all_monitors_share():
-    bases = [survey(shots(seed=10 + i, noise=0.03), f"base-{i}") for i in range(4)]
-    monitor = shots(ROCK.changed(3, -1), noise=0.01)
-    one, four = (findings_of(monitor, DECLARED, build_baseline(bases[:n], DECLARED)) for n in (1, 4))
-    assert_changes(four, {3: -1}, within_pct=0.2)
+    bases = [survey(shots(wells=UPPER, seed=10 + i, noise=0.03), f"base-{i}") for i in range(4)]
+    monitor = shots(ROCK.changed(2, -1), UPPER, noise=0.01)
+    one, four = (findings_of(monitor, UPPER_SITE, build_baseline(bases[:n], UPPER_SITE)) for n in (1, 4))
+    assert_changes(four, {2: -1}, within_pct=0.2)
     shared = [sum(e.dv_shared_sd_pct for e in reported(findings)) for findings in (one, four)]
     assert shared[1] < 0.75 * shared[0]
 
@@ -141,8 +144,10 @@ def test_what_no_layered_model_explains_cancels_if_it_repeats():
         echo = np.random.default_rng(5).uniform(-0.8, 0.8, (gather.n_traces, 1))
         return replace(gather, samples=gather.samples + echo * np.roll(gather.samples, 45, axis=1))
 
-    baseline = build_baseline([survey(map(ringing, shots(seed=0)), "base")], DECLARED)
-    findings = findings_of(map(ringing, shots(ROCK.changed(2, -2))), DECLARED, baseline)
+    base, monitor = (
+        map(ringing, shots(rock, UPPER, seed)) for seed, rock in enumerate([ROCK, ROCK.changed(2, -2)])
+    )
+    findings = findings_of(monitor, UPPER_SITE, build_baseline([survey(base, "base")], UPPER_SITE))
     assert_changes(findings, {2: -2})
     assert findings.misfit_pct < 5
 
@@ -163,7 +168,7 @@ def test_a_horizontal_well_alone_cannot_found_a_baseline():
 )
 def test_a_geometry_that_cannot_found_a_baseline_is_named(change, message):
     with pytest.raises(InputError, match=message):
-        build_baseline([survey(change(shots()[0]))], SITE)
+        pair.learnt([survey(change(shots()[0]))], SITE)
 
 
 @pytest.mark.parametrize("fill", ["dead", "noise"])
@@ -178,7 +183,8 @@ def test_a_record_without_signal_is_refused_by_file_name(fill):
 
 
 def test_the_band_and_the_reference_frequency_can_be_set():
-    site = Site(name="small", analysis={"band_hz": [15, 55], "reference_frequency_hz": 68})
-    findings = analyse(sites.base_survey(), site, build_baseline([sites.base_survey()], site))
+    analysis = {"band_hz": [15, 55], "reference_frequency_hz": 68}
+    site, base = Site(name="small", layers=DECLARED.layers, analysis=analysis), survey(shots(), "base")
+    findings = analyse(base, site, build_baseline([base], site))
     assert "Band 15 to 55 Hz" in findings.notes[0]
     assert reported(findings)[0].velocity_m_s == pytest.approx(1750 * 2 ** (1 / (32 * np.pi)), rel=0.001)

@@ -10,6 +10,7 @@ from monitor.alerts.rules import episodes
 from monitor.kinds import analyse, build_baseline
 from monitor.kinds.borehole import records
 from monitor.kinds.borehole.ground import rays
+from monitor.kinds.borehole.reference import Reference
 from monitor.kinds.borehole.simulation import Rock, Wavefield, drifting_shots, habits, vertical_well
 from monitor.physics.band import Band
 from monitor.site import Site
@@ -33,7 +34,7 @@ LAYERS = [{"top_m": top} for top in TOP_M]
 SITE = Site(name="elastic", layers=LAYERS)
 FIBRE = Site(name="fibre", layers=LAYERS, acquisition={"sensor": "strain_rate", "gauge_length_m": 10})
 BAND = Band(7, 30, 65)
-SEASON = ROCK.in_season(6, -20)
+SEASON, GAS = ROCK.in_season(6, -20), ROCK.changed(3, -12, 8, -3)
 
 
 def shot(rock, seed, offset_m=180, site=SITE, noise=0.003, **options):
@@ -77,11 +78,30 @@ def test_the_baseline_explains_the_shear_waves_and_finds_velocities_q_and_the_gh
 
 @pytest.mark.parametrize(
     ("rock", "alerts"),
-    [(SEASON, set()), (SEASON.changed(3, -0.8), {3}), (ROCK.changed(3, -12, 8, -3), {3})],
-    ids=["season", "season and leak", "gas"],
+    [
+        (SEASON, set()),
+        (SEASON.changed(3, -0.8), {3}),
+        (GAS, {3}),
+        (ROCK.changed_between(150, 250, -16, 12, -3), {2}),
+    ],
+    ids=["season", "season and leak", "gas", "gas in part of a layer"],
 )
 def test_a_change_is_told_from_the_season(rock, alerts):
     assert_found(analyse(survey([shot(rock, 1, three_components=True)]), SITE, geophones()[1]), rock, alerts)
+
+
+def test_unsure_velocities_widen_the_bars_below_a_change_as_far_as_the_match_rests_on_rays():
+    baseline, monitor = geophones()[1], survey([shot(GAS, 1)])
+    reference = Reference.from_arrays(baseline.arrays)
+    unsure = replace(reference.ground, velocity_sd=np.full(4, 0.1))
+
+    def sd_below_pct(misfit):
+        told = replace(reference, ground=unsure, vertical=replace(reference.vertical, misfit=misfit))
+        return reported(
+            analyse(monitor, SITE, replace(baseline, arrays={**baseline.arrays, **told.to_arrays()}))
+        )[3].dv_sd_pct
+
+    assert sd_below_pct(0.3) > 1.5 * sd_below_pct(0.0)
 
 
 def test_the_horizontals_may_be_missing_from_a_monitor():
