@@ -1,7 +1,8 @@
 """What every monitor survey is compared with, and its form as plain arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
+from functools import cache
 from typing import Any, Self, TypeVar, get_args, get_type_hints
 
 import numpy as np
@@ -16,6 +17,7 @@ from monitor.physics.band import Band
 
 Arrays = Mapping[str, NDArray[Any]]
 T = TypeVar("T")
+_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ def _flatten(value: Any, prefix: str) -> dict[str, NDArray[Any]]:
 
 def _build(kind: type[T], arrays: Arrays, prefix: str) -> T:
     values: dict[str, Any] = {}
-    for name, hint in get_type_hints(kind).items():
+    for name, hint in _hints(kind).items():
         key = prefix + name
         if key in arrays:
             values[name] = arrays[key] if arrays[key].ndim else arrays[key].item()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.gather import Complexes, Floats, Indices
-from monitor.kinds.borehole.change import slices
+from monitor.kinds.borehole.change import bending, slices
 from monitor.kinds.borehole.change.direct import Direct
 from monitor.kinds.borehole.change.pairing import Pair, Predictor
 from monitor.kinds.borehole.change.start import from_delays, scanned
@@ -45,8 +45,8 @@ class Change:
     """With the slices left free. The profile comes from this."""
     slice_beds: Indices
     """The first bed of each of the profile's slices. They are the same in every survey."""
-    baseline_misfit: float
-    """What the model leaves of the baseline, beyond noise. That part follows a change only as rays do."""
+    misread: Floats
+    """Errors in each group's ln velocity that no residual shows, one row for each independent cause."""
 
     @property
     def unknowns(self) -> Unknowns:
@@ -86,7 +86,8 @@ class Matcher:
         match, step = self._from_above(sliced, direct) if direct else self._sideways(sliced)
         pulls, prior = replica_pulls(step.linears), step.match.prior
         even, free = (Solution.of(step, each, pulls) for each in (prior, prior.widest()))
-        return Change(match, even, free, sliced.first_beds, self.pairs[0].imprint.misfit)
+        misread = bending.misread(match.unknowns, even.values, self.ground, self.pairs[0].imprint.misfit)
+        return Change(match, even, free, sliced.first_beds, misread)
 
     def _from_above(self, sliced: Unknowns, direct: Direct) -> tuple[Match, Step]:
         well = self.pairs[0].now

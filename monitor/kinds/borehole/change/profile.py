@@ -7,9 +7,7 @@ import numpy as np
 from monitor.estimates import Interval, Slice
 from monitor.gather import Floats
 from monitor.kinds.borehole.change.fit import Change
-from monitor.kinds.borehole.ground import rays
 from monitor.kinds.borehole.ground.model import Ground, time_shares
-from monitor.kinds.borehole.ground.summary import USELESS_MISFIT
 from monitor.kinds.borehole.match.errors import Solution
 from monitor.kinds.borehole.records.well import Well
 
@@ -75,36 +73,10 @@ def _by_group(change: Change, solution: Solution, ground: Ground) -> tuple[Solut
             _UNSEEN_VELOCITY,
             leak,
             REFERENCE_SHARE / np.pi * lossier,
-            *_astray(change, ground),
+            *change.misread,
         ),
         with_unshown(loss, lossier, _UNSEEN_LOSS, _LEAK_TO_LOSS * leak),
     )
-
-
-def _astray(change: Change, ground: Ground) -> Floats:
-    """What each group's change is misread by if one layer's velocity is off by its error: (layer, group).
-
-    The baseline's velocities bend the rays. So they set how long each ray is in the rock that changed, and
-    what is left of its delay is put down to the rock around its receiver. This counts as far as the match
-    rests on rays.
-    """
-    groups, layer = change.unknowns.groups(), ground.layer_of(change.unknowns.first_beds)
-    first, last = groups.bed_at(ground.depth_range_m)
-    depth_m = np.append(groups.top_m[first + 1 : last + 1], ground.depth_range_m[1])
-    offset_m, seen = np.full(len(depth_m), ground.offset_m), np.arange(first, last + 1)
-    faster = change.even.values[change.unknowns.velocity][seen]
-
-    def paths_s(log_velocity: Floats) -> Floats:
-        bent = replace(groups, velocity_m_s=groups.velocity_m_s * np.exp(log_velocity))
-        return rays.trace(bent, depth_m, offset_m).path_s[:, seen]
-
-    # The last group may hardly be entered, and is then read no worse than if it were crossed.
-    own_s = np.maximum(np.diag(paths_s(0.0 * layer)), np.median(np.diff(groups.one_way_time_s(groups.top_m))))
-    misread = np.zeros((layer[last] + 1, len(layer)))
-    for number, sd in enumerate(ground.velocity_sd[: len(misread)]):
-        off = sd * (layer == number)
-        misread[number, seen] = np.diff((paths_s(off) - paths_s(-off)) @ faster / 2, prepend=0) / own_s
-    return misread * min(change.baseline_misfit / USELESS_MISFIT, 1.0)
 
 
 def by_layer(change: Change, ground: Ground, sideways: bool) -> tuple[Solution, Solution]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.gather import Floats
+from monitor.gather import Floats, Indices
 from monitor.physics.medium import Medium
 
 
@@ -40,7 +40,7 @@ def trace(medium: Medium, depth_m: Floats, offset_m: Floats) -> Rays:
     secant = np.sqrt(1 + tangent**2)
     path_s, slowness = crossed_m / velocity * secant / root, (tangent / secant / fastest)[:, 0]
 
-    for bed in 1 + np.flatnonzero(velocity[1:] > 1.0001 * np.maximum.accumulate(velocity)[:-1]):
+    for bed in _refractors(medium, float(offset_m.max(initial=0))):
         sine = velocity[:bed] / velocity[bed]
         slant_m = (2 * thickness_m[:bed] - crossed_m[:, :bed]) / np.sqrt(1 - sine**2)
         along_m = offset_m - slant_m @ sine
@@ -50,3 +50,11 @@ def trace(medium: Medium, depth_m: Floats, offset_m: Floats) -> Rays:
         )
         path_s[first, : bed + 1], slowness[first] = refracted_s[first], 1 / velocity[bed]
     return Rays(path_s, slowness)
+
+
+def _refractors(medium: Medium, offset_m: float) -> Indices:
+    """Beds faster than all above them, which the critical ray reaches within this offset."""
+    velocity = medium.velocity_m_s
+    beds = 1 + np.flatnonzero(velocity[1:] > 1.0001 * np.maximum.accumulate(velocity)[:-1])
+    sine = velocity[:-1] / velocity[beds, None] * (np.arange(len(velocity) - 1) < beds[:, None])
+    return np.asarray(beds[sine / np.sqrt(1 - sine**2) @ np.diff(medium.top_m) < offset_m])

@@ -36,8 +36,10 @@ class Prior:
     def covariance(self) -> Floats:
         total = self.known.copy()
         for part in self.scatters:
-            pattern = np.eye(len(part.among)) if part.pattern is None else part.pattern
-            total[np.ix_(part.among, part.among)] += part.sd**2 * pattern
+            if part.pattern is None:
+                total[part.among, part.among] += part.sd**2
+            else:
+                total[np.ix_(part.among, part.among)] += part.sd**2 * part.pattern
         return total
 
     @cached_property
@@ -69,10 +71,11 @@ class Prior:
             force, freedom = gain @ (pull - information @ prior.mean), gain @ information
             parts = []
             for part in prior.scatters:
-                own, block = force[part.among], freedom[np.ix_(part.among, part.among)]
+                own = force[part.among]
                 if part.pattern is None:
-                    seen, expected = own @ own, np.trace(block)
+                    seen, expected = own @ own, freedom[part.among, part.among].sum()
                 else:
+                    block = freedom[np.ix_(part.among, part.among)]
                     seen, expected = own @ part.pattern @ own, np.sum(block * part.pattern)
                 sd = (
                     part.sd * np.sqrt(max(seen, 0) / expected) / part.least_score if expected > 0 else part.sd
