@@ -3,8 +3,8 @@
     python -m benchmarks.plans [SITES [FIRST_SEED]]
 
 The plan is given each site's tops, receivers, offset, noise and frequency, and by turns a log or only each
-layer's mean velocity. It knows nothing of the site's Q, shear velocities, weathering, dip or habits. One layer
-of each site then gets a sheet of gas twice as thick as the plan's smallest, and one half as thick.
+layer's mean velocity. It knows nothing of the site's Q, shear velocities, weathering, dip or habits. One
+layer of each site then gets a sheet of gas twice as thick as the plan's smallest, and one half as thick.
 """
 
 import sys

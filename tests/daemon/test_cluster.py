@@ -6,6 +6,7 @@ import pytest
 from monitor.daemon import cluster, service
 from monitor.daemon.cluster import ClusterPool
 from monitor.errors import GhostmonError
+from tests.daemon.test_spreading import run_in_parts
 from tests.daemon.yard import eventually, free_port
 
 distributed = pytest.importorskip("distributed")
@@ -37,6 +38,11 @@ def test_a_survey_outlives_the_dask_worker_that_had_it(dask, yard, tmp_path):
     assert yard.changes() == {"base": 0, "leak": -1, "later": -1}
     assert yard.events() == [("opened", "leak")]
     assert (yard.folder / yard.runs("base")[0].products["virtual shots"]).is_file()
+
+
+def test_a_surveys_parts_spread_over_the_cluster(dask, yard):
+    assert len(run_in_parts(yard, ClusterPool(dask.scheduler_address, 2))) == 2
+    assert yard.changes() == {"base": 0, "split": -1}
 
 
 def test_a_survey_that_hangs_on_the_cluster_is_stopped(dask, yard):

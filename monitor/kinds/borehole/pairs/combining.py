@@ -111,7 +111,7 @@ def _beside(pairs: Sequence[Findings], layers: Sequence[Layer]) -> Floats:
     """
     reported = list(zip(*map(_reported, pairs), strict=True))
     deepest_m = max((x.bottom_m for findings in pairs for x in findings.profile), default=0.0)
-    thickness_m = np.diff([layer.top_m for layer in layers])
+    thickness_m = np.diff([float(layer.top_m) for layer in layers])
     thickness_m = np.append(thickness_m, max(deepest_m - layers[-1].top_m, thickness_m.min(initial=np.inf)))
     uneven = np.zeros(len(layers))
     for i, own in list(enumerate(reported))[1:]:
