@@ -7,6 +7,8 @@ says what such gas would do and how well it sees. The thresholds in force then s
 from dataclasses import dataclass
 
 LEAK_SATURATION = (0.1, 0.4)
+SHEET_SLICES = 3
+"""However thin a sheet is, the profile spreads its delay over about this many slices."""
 
 
 @dataclass(frozen=True)

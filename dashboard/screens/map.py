@@ -59,7 +59,8 @@ def show_behind(here: frame.OpenSite, view: plan_view.PlanView, cell: int) -> No
     state = "has changed" if cells.body[cell] else "is unchanged"
     show(
         "caption",
-        f"It {state}: {change}% of impedance, over the ground within {cells.resolution_m[cell]:.0f} m.",
+        f"It {state} since survey {pairs[cells.pair[cell]].baseline}: {change}% of impedance, over the "
+        f"ground within {cells.resolution_m[cell]:.0f} m.",
     )
     lines = {p.name: p for p in (pairs[cells.pair[cell]], *pairs) if p.state == "mapped"}
     pair = lines[widgets.choice("Line", "pair", {name: name for name in lines}, width=340)]

@@ -7,7 +7,7 @@ from typing import Literal, Self, get_args
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from monitor.leaks import Limit, Sensitivity
+from monitor.leaks import SHEET_SLICES, Limit, Sensitivity
 from monitor.site.daemon import VARIABLE_NAME
 from monitor.site.section import Section
 
@@ -77,12 +77,13 @@ class Thresholds(Section):
         if of.gas_dv_pct is None or of.sheet_t_m is None:
             return Limit(reason=of.reason)
         more = widened_pct**2 - sd_pct**2 if widened_pct and sd_pct else 0.0
-        intervals = math.comb((of.slices or 0) + 1, 2)
-        delays = [
-            over_m * (self.detectable("velocity", math.sqrt(sd**2 + more), trials) or 0)
-            for over_m, sd, trials in ((of.thickness_m, sd_pct, 1), (of.slice_m, of.slice_sd_pct, intervals))
-            if over_m and sd
-        ]
+        delays = []
+        if of.thickness_m and sd_pct:
+            delays.append(of.thickness_m * max(self.velocity_pct, self.sigmas * math.sqrt(sd_pct**2 + more)))
+        if of.slice_m and of.slice_sd_pct:
+            sigmas = raised_sigmas(self.sigmas, math.comb((of.slices or 0) + 1, 2))
+            noise = sigmas * math.sqrt(of.slice_sd_pct**2 + more)
+            delays.append(of.slice_m * max(SHEET_SLICES * self.velocity_pct, noise))
         if not delays:
             return Limit(reason="Its change was not measured.")
         sheet_m = min(delays) / -of.gas_dv_pct

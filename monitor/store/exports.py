@@ -64,6 +64,7 @@ FIELDS: dict[str, tuple[str, ...]] = {
         """,
         "plume": """
             survey acquired_at layer layer_name x_m y_m state change change_sd cell_m resolution_m source well
+            baseline
         """,
         "maps": """
             survey acquired_at layer layer_name cell_m lit_m2 changed_m2 typical_sd_pct resolution_m

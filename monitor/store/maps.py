@@ -73,7 +73,9 @@ def every_cell(tx: Transaction) -> Iterator[dict[str, Any]]:
             CellsRow.run_id == found["run_id"], CellsRow.layer == found["layer"]
         )
         cells = _decode(connection.scalars(blob).one(), found["cell_m"])
-        pairs = select(PairRow.source, PairRow.well).where(PairRow.run_id == found["run_id"])
+        pairs = select(PairRow.source, PairRow.well, PairRow.baseline).where(
+            PairRow.run_id == found["run_id"]
+        )
         names = connection.execute(pairs.order_by(PairRow.position)).all()
         for x_m, y_m, change, sd, resolution_m, pair, body in zip(
             *(x.tolist() for x in vars(cells).values()), strict=True
@@ -87,6 +89,7 @@ def every_cell(tx: Transaction) -> Iterator[dict[str, Any]]:
                 "resolution_m": round(resolution_m),
                 "source": names[pair].source,
                 "well": names[pair].well,
+                "baseline": names[pair].baseline,
             }
 
 

@@ -31,6 +31,7 @@ TOPS_M = (0, 60, 220, 270, 400, 450)
 SOURCES_M = np.array([(-60, 50), (-40, -300), (330, 300), (480, -60)]) + ORIGIN_M
 PLUME = Gas(400, 450, tuple(np.add(ORIGIN_M, (10, -20))), (110, 110), -10, 5, -2.4)
 LEAK = Gas(220, 270, tuple(np.add(ORIGIN_M, (255, 100))), (65, 65), -10, 5, -2)
+SURVEYS = (([], 0), ([], -3), ([PLUME], 2), ([PLUME], 1), ([PLUME, LEAK], 3))
 STORE = 'role = "store"\nporosity = 0.3\npressure_mpa = 6\ntemperature_c = 32\nbrie_exponent = 3\n'
 SETTINGS = f"""
 [map]
@@ -51,16 +52,16 @@ y_m = {SOURCES_M[1, 1]}
 
 @pytest.fixture(scope="module")
 def field(tmp_path_factory):
-    """The last source comes with the second survey. In the last survey, South has been moved."""
+    """The last source comes with the second survey. South is moved once the plume is there."""
     velocity, density = [1800, 2300, 2150, 2750, 2400, 3100], [1950, 2200, 2100, 2400, 2150, 2500]
     rock = Rock.layered(TOPS_M, velocity, density, [50] + [90] * 5, 28, [1.9] * 6).weathered(15, 0.7)
     receivers_m = np.array([(ORIGIN_M[0] + x, ORIGIN_M[1], z) for x in (0, 220) for z in range(40, 510, 12)])
     ground = Installation(rock, SOURCES_M, receivers_m, Acquisition(), 0.8)
     site = Yard(tmp_path_factory.mktemp("field") / "field")
     site.configure(SETTINGS)
-    for n, (bodies, season_pct) in enumerate((([], 0), ([], -3), ([PLUME], 2), ([PLUME, LEAK], 3))):
+    for n, (bodies, season_pct) in enumerate(SURVEYS):
         gathers = ground.shoot(bodies, season_pct, np.random.default_rng(n), 0.002, 0.002)[: 3 + (n > 0)]
-        if n == 3:
+        if n >= 3:
             gathers = [
                 replace(x, source_m=(*SOURCES_M[1] + (60, 0), 0)) if x.shot == 2 else x for x in gathers
             ]
@@ -72,8 +73,8 @@ def field(tmp_path_factory):
 def test_each_source_and_well_is_a_pair_and_a_late_or_moved_source_costs_only_its_own(field):
     assert set(field.states().values()) == {"done"}
     pairs = field.table("pairs")
-    assert [sum(x["survey"] == f"s{n}" for x in pairs) for n in range(4)] == [6, 8, 8, 10]
-    last = {(x["source"], x["baseline"], x["state"]) for x in pairs if x["survey"] == "s3"}
+    assert [sum(x["survey"] == f"s{n}" for x in pairs) for n in range(5)] == [6, 8, 8, 10, 10]
+    last = {(x["source"], x["baseline"], x["state"]) for x in pairs if x["survey"] == "s4"}
     assert sorted(x[1:] for x in last) == [
         ("s0", "absent"),
         ("s0", "mapped"),
@@ -82,7 +83,7 @@ def test_each_source_and_well_is_a_pair_and_a_late_or_moved_source_costs_only_it
         ("s3", "mapped"),
     ]
     assert ("South", "s0", "absent") in last
-    (lost,) = (x for x in field.table("alerts") if x["quantity"] == "data")
+    (lost,) = (x for x in field.table("alerts") if x["code"].startswith("lost"))
     assert lost["survey"] == "s3" and "South is lost" in lost["message"]
 
 
@@ -96,7 +97,7 @@ def test_results_keep_one_row_a_layer_and_say_which_well_it_speaks_for(field):
 def test_the_map_shows_the_gas_and_blames_no_other_layer_nor_the_season(field):
     cells = field.table("plume")
     changed = [x for x in cells if x["state"] == "changed"]
-    assert {(x["survey"], x["layer"]) for x in changed} == {("s2", 5), ("s3", 5), ("s3", 3)}
+    assert {(x["survey"], x["layer"]) for x in changed} == {("s2", 5), ("s3", 5), ("s4", 5), ("s4", 3)}
     for cell in changed:
         gas = PLUME if cell["layer"] == 5 else LEAK
         assert math.dist((cell["x_m"], cell["y_m"]), gas.centre_m) < gas.radii_m[0] + cell["resolution_m"]
@@ -108,9 +109,9 @@ def test_the_plume_is_expected_and_the_leak_that_touches_no_well_is_critical(fie
     alerts = [x for x in field.table("alerts") if x["quantity"] != "data"]
     assert {(x["layer"], x["severity"], x["survey"]) for x in alerts} == {
         (5, "notice", "s2"),
-        (3, "critical", "s3"),
+        (3, "critical", "s4"),
     }
-    assert "touches no well. First seen on 2025-01-04" in alerts[-1]["message"]
+    assert "touches no well. First seen on 2025-01-05" in alerts[-1]["message"]
 
 
 def test_the_range_of_mass_holds_what_is_there(field):
@@ -139,6 +140,7 @@ def test_the_map_page_in_chromium(field, page, tmp_path):  # noqa: F811
             "Gas may be leaving the store."
         )
         go_to(page, "Map")
+        page.goto(f"{url}/map?layer=5")
         expect(page.locator(".legendtext", has_text="2025-01-03")).to_be_visible()
         expect(page.get_by_text("Difference section", exact=True)).to_be_visible()
         heading = page.get_by_text("Behind the cell at")
@@ -148,7 +150,7 @@ def test_the_map_page_in_chromium(field, page, tmp_path):  # noqa: F811
         expect(heading).not_to_have_text(before)
         settle(page)
         page.get_by_role("slider").press("ArrowLeft")
-        expect(page.get_by_text("in survey s2")).to_be_visible()
+        expect(page.get_by_text("in survey s3")).to_be_visible()
         assert not any("probe" in asked for asked in page.asked)
     (tmp_path / "report.html").write_text(build_report(field.store, field.folder, field.site, ALL_TIME))
     page.goto((tmp_path / "report.html").as_uri())

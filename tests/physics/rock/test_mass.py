@@ -47,5 +47,6 @@ def test_the_smallest_leak_delays_its_layer_or_a_slice_by_what_alerts():
     assert limits.smallest_leak(layer, 0.01, widened_pct=0.25).sheet_m == pytest.approx(10)
     sliced = replace(layer, slice_m=10, slice_sd_pct=0.2, slices=4)
     assert limits.smallest_leak(sliced, 0.01).sheet_m == pytest.approx(10 * 4.51 * 0.2 / 20, rel=0.01)
+    assert limits.smallest_leak(replace(sliced, slice_sd_pct=0.01), 0.01).sheet_m == 3 * 10 * 0.25 / 20
     assert "could fill it" in limits.smallest_leak(layer, 6).reason
     assert "not measured" in limits.smallest_leak(layer, None).reason

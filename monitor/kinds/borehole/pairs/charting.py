@@ -36,10 +36,15 @@ class Line:
         own = self.soundings
         return replace(own, value=own.value * (not self.is_baseline), late=own.late | self.late)
 
+    @property
+    def speaks(self) -> bool:
+        """A line that only now joins the site says nothing of what has changed."""
+        return len(self.soundings.value) > 0 and not (self.late and self.is_baseline)
+
 
 def charted(findings: Findings, lines: Sequence[Line | None], frame: Frame) -> Findings:
     """With their maps. `lines` has an entry for each of the survey's pairs."""
-    given = {number: line for number, line in enumerate(lines) if line and len(line.soundings.value)}
+    given = {number: line for number, line in enumerate(lines) if line and line.speaks}
     if not given:
         return findings
     soundings = Soundings.joined([line.counted for line in given.values()])
@@ -49,6 +54,7 @@ def charted(findings: Findings, lines: Sequence[Line | None], frame: Frame) -> F
         Patches(touches.select(touches.stratum == i), len(line_of), wavelength_m)
         for i, wavelength_m in enumerate(strata.wavelength_m)
     ]
+    soundings = detection.without_vetoes(soundings, patches)
     taken, certain = detection.detect(soundings, patches)
     maps, cells, bodies = [], {}, []
     for i, layer in enumerate(strata.number.tolist()):

@@ -61,6 +61,15 @@ class Taken:
         return replace(self, change=sign * size).select(size > 0)
 
 
+def without_vetoes(soundings: Soundings, strata: Sequence[Patches]) -> Soundings:
+    """A late line shows nothing of gas that its own baseline held, and must not outvote those that do."""
+    if soundings.late.all() or not soundings.late.any():
+        return soundings
+    early = replace(soundings, sd=np.where(soundings.late, 100 * _MOST_PCT, soundings.sd))
+    predicted = detect(early, strata)[0].predicted
+    return replace(soundings, sd=soundings.sd_beside(0 * predicted, predicted))
+
+
 def detect(soundings: Soundings, strata: Sequence[Patches]) -> tuple[Taken, Mask]:
     """The patches of the layers that have changed, and those of them that no shadow explains."""
     taken = _pursue(soundings, strata)
