@@ -9,6 +9,7 @@ from monitor.site.section import Section
 
 class Acquisition(Section):
     source: Literal["point", "line"] = "point"
+    """The source's shape, for every kind: a point, or an endless line across the plane, as in a 2-D model."""
     sensor: Literal["velocity", "pressure", "strain_rate"] = "velocity"
     gauge_length_m: PositiveFloat | None = None
     sweep: Literal["linear", "orbital"] | None = None
