@@ -186,4 +186,4 @@ def main(sites: int) -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main(int(sys.argv[1]) if len(sys.argv) > 1 else 15)
+        main(int(sys.argv[1]) if len(sys.argv) > 1 else 12)

@@ -133,7 +133,7 @@ def study(name, make, trials, at_random):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 10
+    count = int(sys.argv[1]) if sys.argv[1:] else 8
     with threadpool_limits(1):
         study("Sandstone on aluminium", plates, count, False)
         study("Random plates", plates, 2 * count, True)

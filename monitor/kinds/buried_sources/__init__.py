@@ -95,7 +95,7 @@ def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
             "Check the tops in [[layers]], that each velocity is within 10%, and the noise."
         )
 
-    data, model = ghost_scan.scans(panels, beams, match.layering, setting)
+    data, model = ghost_scan.scans(panels, beams, match, setting)
     lags_s = np.arange(
         interferometry.WAVELET_PERIODS * beams.period_s, 1.2 * expected_s.sum(), beams.period_s / 12
     )
@@ -107,6 +107,7 @@ def build_baseline(surveys: Sequence[Survey], site: Site) -> Baseline:
         "unexplained": np.array(match.unexplained),
         "noise": match.noise,
         "misfit": match.misfit,
+        "wavelet_s": np.array(match.wavelet_s),
         "trace": np.array([lags_s, data.trace(data.plain, lags_s)]),
         "scanned": scan_table(credible_ghosts(data, model, match, match), match.layering, match.unexplained),
     }
@@ -136,7 +137,7 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
             "Check that it is of this site, and that the records are not all noise."
         )
     layering = match.layering
-    data, model = ghost_scan.scans(panels, beams, layering, setting)
+    data, model = ghost_scan.scans(panels, beams, match, setting)
     ghosts = credible_ghosts(data, model, match, before)
 
     scanned = (
@@ -198,6 +199,5 @@ def analyse(survey: Survey, site: Site, baseline: Baseline) -> Findings:
 
 def _stored(arrays: Mapping[str, NDArray[Any]], bins: FrequencyBins) -> LayeringMatch:
     layering, unexplained = Layering.unpack(arrays["layering"]), float(arrays["unexplained"])
-    return LayeringMatch(
-        layering, bins.centre_hz, arrays["residual"], unexplained, arrays["noise"], arrays["misfit"]
-    )
+    errors, wavelet_s = (arrays["noise"], arrays["misfit"]), float(arrays["wavelet_s"])
+    return LayeringMatch(layering, bins.centre_hz, arrays["residual"], unexplained, *errors, wavelet_s)

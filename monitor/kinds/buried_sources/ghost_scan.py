@@ -15,6 +15,7 @@ from scipy import fft
 
 from monitor.gather import Complexes, Floats
 from monitor.kinds.buried_sources.events import SourcePanel, UpgoingRays
+from monitor.kinds.buried_sources.match import LayeringMatch
 from monitor.kinds.buried_sources.response import GroupResponse, Layering, Setting
 from monitor.kinds.buried_sources.zero_offset import Beams, damped_hz, transform
 from monitor.physics.attenuation import zero_crossing
@@ -159,11 +160,12 @@ class IdentifiedGhost:
 
 
 def scans(
-    panels: Sequence[SourcePanel], beams: Beams, layering: Layering, setting: Setting
+    panels: Sequence[SourcePanel], beams: Beams, match: LayeringMatch, setting: Setting
 ) -> tuple[ZeroOffsetScan, ZeroOffsetScan]:
     """The scan of the data, and that of the fitted layers, which shows the bias of overlap and truncation."""
+    layering = match.layering
     layered = GroupResponse(panels, setting, damped_hz(beams.bins)).power_of(layering)
-    beams = beams.under(layered).plainest()
+    beams = beams.refitted(layered, match.wavelet_s).plainest()
     trial_loss = np.linspace(0, max(2 * layering.effective_loss().max(), 0.02), 25)
     spreading = np.ones(len(beams.times_s))
     if setting.point_sources:  # Across the line, amplitude falls as the root of Σ v² t along the ray.
@@ -174,7 +176,7 @@ def scans(
         later = np.interp(beams.times_s, [0, *times_s, 9 * times_s[-1]], [0, *paths, 9 * paths[-1]])
         spreading = np.sqrt(1 + later / direct)
     return ZeroOffsetScan(beams, trial_loss, spreading, beams.wavelets.trust), ZeroOffsetScan(
-        _modelled(panels, beams, layering, setting).under(layered),
+        _modelled(panels, beams, layering, setting).refitted(layered, 0.0),
         trial_loss,
         spreading,
         beams.wavelets.trust,

@@ -22,6 +22,9 @@ _KEPT_MODELS = 3
 # Noise can favour a neighbouring cycle of a weak reflection. To displace the layering that is known, another
 # must leave less than this share of its misfit.
 _FAR_BETTER = 0.6
+# A long wavelet also takes in thin beds' ripple and the shallowest events. So a baseline has one only if
+# smooth wavelets leave this many times as much, in amplitude.
+_SHAPED_BETTER = 3.0
 # What is assumed before the data speak, as mean and deviation. They only steady what the data leave open.
 _LOSS_PRIOR, _REFLECTION_SD = (0.02, 0.05), 0.5
 _CONSTANT_Q, _LAW_SD = np.array([0.0, 1.0]), np.array([0.5, 0.5])
@@ -49,6 +52,8 @@ class LayeringMatch:
     """The covariance from the scatter between sources, by a jackknife."""
     misfit: Floats
     """The covariance that the residual implies, which also holds what all sources share."""
+    wavelet_s: float
+    """How long the sources' wavelets had to be. Zero if their spectra are smooth."""
 
     @property
     def covariance(self) -> Floats:
@@ -113,7 +118,20 @@ class Matcher:
 
     def find(self, expected_s: Floats, group: GroupResponse) -> LayeringMatch:
         """The layering and its loss law, from rough two-way times."""
-        return self._settle(self._search(expected_s, _CONSTANT_Q), group, free_law=True)
+        smooth = Matcher(self._beams.refitted(np.ones(self._beams.cross.shape), 0.0), self._reference_hz)
+        plain, shaped = (
+            each._settle(each._search(expected_s, _CONSTANT_Q), group, free_law=True)
+            for each in (smooth, self)
+        )
+        plain_left, shaped_left = (np.linalg.norm(self._taper * each.residual) for each in (plain, shaped))
+        if plain_left <= shaped_left:
+            return plain
+        if not shaped.wavelet_s or plain_left > _SHAPED_BETTER * shaped_left:
+            return shaped
+        # Either may be on the wrong crest of a reflection, so times are known only as far as they agree.
+        apart_s = plain.layering.time_s - shaped.layering.time_s
+        apart = Layering(apart_s, 0 * apart_s, 0 * apart_s, np.zeros(2)).pack()
+        return replace(plain, misfit=plain.misfit + np.outer(apart, apart))
 
     def follow(self, known: Layering, group: GroupResponse) -> LayeringMatch:
         """What has become of a known layering. A change of over half a period needs the search as well."""
@@ -131,7 +149,7 @@ class Matcher:
         first = self._descend(
             lambda layerings: np.log(self._stacked(group.power(layerings))), start, 3, free_law
         )
-        beams = self._beams.under(group.power_of(first.layering))
+        beams = self._beams.under(group.power_of(first.layering) * np.exp(self._known_residual))
         return Matcher(beams, self._reference_hz, self._known_residual)._refine(
             first.layering, group, free_law
         )
@@ -186,6 +204,7 @@ class Matcher:
             unexplained=float(np.linalg.norm(residual) / np.linalg.norm(self._data)),
             noise=influence.T @ influence + prior,
             misfit=inverse @ linalg.toeplitz(autocovariance) @ inverse.T + prior,
+            wavelet_s=self._beams.wavelets.length_s,
         )
 
     def _ripple(self, log_power: Floats) -> Floats:

@@ -98,13 +98,15 @@ class Beams:
             weight = np.minimum(strength / _WEAK_SHARE, 1) / np.maximum(variance, usual)
         return cls(bins, samples, times_s, cross, noise, wavelets, weight / weight.sum())
 
+    def refitted(self, layered: Floats, length_s: float) -> Self:
+        """With wavelets of this length, under this ripple of the layers."""
+        wavelets = Wavelets.fitted(self.cross, self.noise, layered, self.bins.frequency_hz, length_s)
+        return replace(self, wavelets=wavelets)
+
     def under(self, layered: Floats) -> Self:
         """With the shortest wavelets that will do, now that the ripple of the layers is known."""
-        longest = self.wavelets
-        fits = [
-            Wavelets.fitted(self.cross, self.noise, layered, longest.frequency_hz, length_s)
-            for length_s in np.unique(longest.length_s * np.array(_LENGTHS))
-        ]
+        lengths_s = np.unique(self.wavelets.length_s * np.array(_LENGTHS))
+        fits = [self.refitted(layered, length_s).wavelets for length_s in lengths_s]
         shares = self.weight[:, None] * fits[-1].trust
         trust = shares.sum(axis=0)
         misfits = [

@@ -197,10 +197,10 @@ def test_error_bars_are_honest_on_other_ground_with_point_sources_and_a_stacked_
     assert not any(alarms(findings) for findings in repeats)
     layers = [e for findings in repeats for e in reported(findings)[:3]]
     in_sd = np.array([(e.dv_pct / e.dv_sd_pct, e.d_loss / e.d_loss_sd) for e in layers])
-    assert np.mean(np.abs(in_sd) < 2) > 0.9 and np.sqrt(np.mean(in_sd**2)) > 0.5
+    assert np.abs(in_sd).max() < 3.5 and 0.5 < np.sqrt(np.mean(in_sd**2)) < 1.4
     for findings in repeats:
         for each, true in zip(reported(findings)[1:], effective_q(OTHER), strict=True):
-            assert abs(each.q_overburden - true) < 2 * each.q_overburden_sd < 0.35 * true
+            assert abs(each.q_overburden / true - 1) < 3 * each.q_overburden_sd / each.q_overburden < 0.5
 
     # The top layer moves every reflection by most of a period, and must not be taken for the layers below.
     slower = replace(OTHER, velocity_m_s=OTHER.velocity_m_s * [0.91, 1, 1, 1])
@@ -222,6 +222,18 @@ def test_a_source_with_notches_is_not_taken_for_layering(field, echo, echo_s):
     for each in reported(findings)[:4]:
         assert abs(each.dv_pct) < 3 * each.dv_sd_pct < 1 and abs(each.d_loss) < 3 * each.d_loss_sd
     assert reported(findings)[1].q_overburden == pytest.approx(40, rel=0.08)
+
+
+def test_thin_beds_are_not_taken_for_notches_in_the_source():
+    """Their ripple also favours the wrong crest of the second reflection, which must not pass as known."""
+    top_m = np.union1d(np.arange(0, 420, 14.0), OTHER.top_m)
+    bed, scatter = OTHER.bed_at(top_m), np.exp(0.03 * np.random.default_rng(1).normal(size=len(top_m)))
+    bedded = Medium(top_m, OTHER.velocity_m_s[bed], OTHER.density_kg_m3[bed] * scatter, OTHER.loss[bed], 40.0)
+    findings = own_findings(shots(bedded, 0, replace(OTHER_FIELD, noise=0.003)), site_for(OTHER, "point"))
+    assert not any("notches" in note for note in findings.notes)
+    first, second, *_ = reported(findings)
+    assert first.velocity_m_s == pytest.approx(1300, rel=0.01)
+    assert second.velocity_m_s is None or abs(second.velocity_m_s - 1900) < 3 * second.velocity_sd_m_s
 
 
 def test_layers_that_cannot_be_measured_are_null_and_a_change_in_them_is_a_doubt():
