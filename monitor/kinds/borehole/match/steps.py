@@ -12,7 +12,7 @@ from scipy import ndimage
 from monitor.gather import Floats, Indices
 from monitor.kinds.borehole.match.recording import TERMS
 from monitor.kinds.borehole.match.view import Linear, View
-from monitor.kinds.borehole.records.settings import split_at
+from monitor.kinds.borehole.records.settings import split_at, with_missed_moves
 
 # A step must lower χ² by this much. Noise does so at one place in a billion.
 _LEAST_GAIN = 50.0
@@ -40,7 +40,8 @@ def find_steps(linear: Linear, step: Floats, covariance: Floats) -> Indices:
     around = np.pad(gain, _REACH, mode="reflect")
     around = (around[: -2 * _REACH] + around[2 * _REACH :]) / 2
     peaks = gain == ndimage.maximum_filter1d(gain, 2 * _REACH + 1)
-    return 1 + np.flatnonzero(peaks & (gain > _LEAST_GAIN) & (gain > _SHARPNESS * around))
+    found = 1 + np.flatnonzero(peaks & (gain > _LEAST_GAIN) & (gain > _SHARPNESS * around))
+    return with_missed_moves(linear.view.recording.setting, found, gain)
 
 
 def with_steps(view: View, first_traces: Indices) -> View:

@@ -8,6 +8,8 @@ from monitor.gather import Complexes, Floats, Indices
 # Two neighbouring traces are of different settings if their wavelets differ by this share, and by this many
 # times as much as others nearby do. The match finds smaller steps.
 _LEAST_JUMP, _JUMP_OVER_USUAL = 0.15, 3.5
+# Almost any run is within one trace of a multiple of fewer levels than this.
+_LEVELS_FOR_MULTIPLES = 6
 
 
 def numbered(setting: Indices) -> Indices:
@@ -29,29 +31,36 @@ def with_jumps(setting: Indices, observed: Complexes, expected: Complexes) -> In
         ndimage.median_filter(next_to, 7, mode="mirror")[1:-1], np.maximum(next_to[:-2], next_to[2:]) / 2
     )
     found = (jump > np.maximum(_LEAST_JUMP, _JUMP_OVER_USUAL * usual)) & (np.diff(setting)[1:-1] == 0)
-    if not found.any():
-        return setting
-    setting = split_at(setting, 2 + np.flatnonzero(found))
-    return split_at(setting, _missed_moves(setting, next_to))
+    return split_at(setting, with_missed_moves(setting, 2 + np.flatnonzero(found), next_to))
 
 
-def _missed_moves(setting: Indices, next_to: Floats) -> Indices:
-    """Two shots can be too alike to show a jump, and still differ by more than a top would make them.
+def with_missed_moves(setting: Indices, first_traces: Indices, evidence: Floats) -> Indices:
+    """These moves, and those that they imply. `evidence` is of a move between each trace and the next.
 
-    But a tool has a fixed number of levels. Where most runs are of one length, a longer one is cut to it.
+    Two shots can be too alike to show a jump, and still differ by more than a change in the rock would make
+    them. But a tool has a fixed number of levels, so a run of several times that number is cut to it.
     """
-    firsts = np.flatnonzero(np.diff(setting, prepend=-1))
+    firsts = np.flatnonzero(np.diff(split_at(setting, first_traces), prepend=-1))
     runs = np.diff(firsts, append=len(setting))
-    levels = np.median(runs)
-    if levels < 3 or np.sum(np.abs(runs - levels) <= 1) < max(3, len(runs) / 2):
-        return firsts[:0]
+    if not len(first_traces) or not (levels := _levels(runs)):
+        return first_traces
     places = [runs[0] - np.arange(levels, runs[0] - 2, levels)]
     places += [
         first + np.arange(levels, run - 2, levels) for first, run in zip(firsts[1:], runs[1:], strict=True)
     ]
     # A rejected trace moves the place by one.
-    near = np.rint(np.concatenate(places)).astype(np.intp)[:, None] + np.arange(-1, 2)
-    return np.sort(near[np.arange(len(near)), next_to[near - 1].argmax(axis=1)])
+    near = np.concatenate(places)[:, None] + np.arange(-1, 2)
+    return np.union1d(first_traces, near[np.arange(len(near)), evidence[near - 1].argmax(axis=1)])
+
+
+def _levels(runs: Indices) -> int:
+    """The length of which most runs are multiples, give or take a rejected trace; or else 0."""
+    lengths = np.unique(runs[runs >= 3])[::-1, None]
+    multiple = np.where(lengths < _LEVELS_FOR_MULTIPLES, 1, np.maximum(np.rint(runs / lengths), 1))
+    off = np.minimum(np.abs(runs - multiple * lengths), 2)
+    fits = np.sum(off < 2, axis=1) >= max(3, len(runs) / 2)
+    # The runs at the well's ends may be cut short.
+    return int(lengths[fits, 0][off[fits, 1:-1].sum(axis=1).argmin()]) if fits.any() else 0
 
 
 def differ(observed: Complexes, expected: Complexes, apart: int) -> Floats:
