@@ -146,9 +146,8 @@ def _estimate(reading: LayerReading, baseline: Baseline, likeness: float, itself
     q = quality(loss.value, loss.sd) if loss else (None, None)
     reasons = [reading.reason] if reading.reason else []
     if loss and q[0] is None:
-        reasons.append(
-            f"too little loss to give Q, which is above {1 / (max(loss.value, 0) + 2 * loss.sd):.0f}"
-        )
+        least_q = 1 / (max(loss.value, 0) + 2 * loss.sd)
+        reasons.append(f"the loss cannot be told from zero, so Q is only known to be above {least_q:.0f}")
     before = [recall(baseline, reading, quantity) for quantity in _TRACKED]
     if (reading.velocity and not before[0]) or (loss and not before[1]):
         reasons.append("the baseline has no value by this method to compare with")

@@ -50,7 +50,7 @@ def test_the_example_meets_the_figures_of_the_paper():
         assert by_method(findings, 1, "spectral ratio").q == pytest.approx(plate.q, rel=0.1)
         assert bottom.reflection_coefficient == pytest.approx(coefficient(Sample(plate)), abs=0.015)
         assert bottom.ghost_time_s == pytest.approx(2 * 0.0507 / 3170, rel=0.001)
-        assert bottom.q is None and "too little loss" in bottom.reason
+        assert bottom.q is None and "only known to be above" in bottom.reason
         assert abs(bottom.dv_pct) < 0.02 and abs(bottom.d_loss) < 0.5
         assert alarming(findings) == ({(1, "velocity"), (1, "q")} if plate is CEMENT else set())
         assert [pick.kind for pick in findings.picks] == ["reflection", "ghost"]
