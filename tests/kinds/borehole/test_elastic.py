@@ -90,6 +90,12 @@ def test_a_change_is_told_from_the_season(rock, alerts):
     assert_found(analyse(survey([shot(rock, 1, three_components=True)]), SITE, geophones()[1]), rock, alerts)
 
 
+def test_the_bars_of_direct_arrivals_cover_what_a_season_does_to_slanted_rays():
+    findings = analyse(survey([shot(SEASON, 1)]), SITE, geophones()[1])
+    shallowest = next(e for e in findings.estimates if e.method == "direct arrival" and e.dv_pct is not None)
+    assert 0.25 < abs(shallowest.dv_pct) < 1.5 * shallowest.dv_sd_pct
+
+
 def test_unsure_velocities_widen_the_bars_below_a_change_as_far_as_the_match_rests_on_rays():
     baseline, monitor = geophones()[1], survey([shot(GAS, 1)])
     reference = Reference.from_arrays(baseline.arrays)

@@ -27,6 +27,9 @@ _LEAST_DEPTH_OVER_OFFSET = 0.4
 _INTERFERENCE_PERIODS, _MISPLACED_SHARE = 0.03, 0.1
 # A line absorbs much of an error that runs on from trace to trace, so that is given at least this share.
 _WANDER = 0.1
+# Weathered ground delays and colours a slanted ray more than a steep one, which direct waves cannot tell from
+# a change in the rock. For a level ray, a season moves its time and its decay by about this many periods.
+_SEASON_PERIODS = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +86,10 @@ def measure(pair: Pair, setting: Indices, ground: Ground, band: Band) -> Direct:
 
     steep = now.depth_m >= min(_LEAST_DEPTH_OVER_OFFSET * now.offset_m[0], np.median(now.depth_m))
     late_s = base.pick_s - old_paths_s.sum(axis=1)
-    (slower, slower_sd), (loss, loss_sd), (stretch, stretch_sd), (more, more_sd) = (
+    season_s = _SEASON_PERIODS * band.period_s * now.offset_m**2 / (now.offset_m**2 + now.depth_m**2)
+    (slower, slower_sd), (loss, loss_sd), (stretch, stretch_sd), (more, more_sd), (seasonal, _) = (
         _slopes(paths_s[steep], values[steep], setting[steep])
-        for values in (late_s, old_decay_s, delay_s, decay_s - old_decay_s)
+        for values in (late_s, old_decay_s, delay_s, decay_s - old_decay_s, season_s)
     )
     stretch = np.maximum(stretch, -0.5)
     loss_change = (more - stretch * loss) / (1 + stretch)
@@ -97,12 +101,13 @@ def measure(pair: Pair, setting: Indices, ground: Ground, band: Band) -> Direct:
     misplaced = (
         _MISPLACED_SHARE * np.convolve(np.abs(stretch * (periods > 0.125)), [0.7, 1, 0.7])[1:-1] / periods
     )
+    unshown = np.hypot(misplaced, seasonal)
     velocity = ground.velocity_m_s(ground.medium) / np.maximum(1 + slower, 0.1) / (1 + stretch)
     return Direct(
         velocity_m_s=(sampled * velocity, velocity * np.hypot(slower_sd, _INTERFERENCE_PERIODS / periods)),
         loss=(sampled * (loss + loss_change), np.hypot(loss_sd, _INTERFERENCE_PERIODS / 3 / periods)),
-        log_velocity_change=(-sampled * np.log1p(stretch), np.hypot(stretch_sd, misplaced)),
-        loss_change=(sampled * loss_change, np.hypot(more_sd, misplaced)),
+        log_velocity_change=(-sampled * np.log1p(stretch), np.hypot(stretch_sd, unshown)),
+        loss_change=(sampled * loss_change, np.hypot(more_sd, unshown)),
         frequency_hz=frequency_hz,
         log_amplitude=np.log(np.abs(after)),
         log_amplitude_before=np.log(np.abs(before)),
