@@ -17,7 +17,7 @@ from benchmarks.random_sites import random_site
 from monitor.alerts.rules import episodes
 from monitor.kinds import analyse, build_baseline
 
-FIRST_SEED, SEASONS = 2000, 12
+FIRST_SEED, SEASONS = 7000, 12
 
 
 def watch(seed, surveys):
@@ -48,7 +48,7 @@ def watch(seed, surveys):
 
 
 if __name__ == "__main__":
-    sites, each = (int(word) for word in [*sys.argv[1:], *("8", "125")[len(sys.argv) - 1 :]])
+    sites, each = (int(word) for word in [*sys.argv[1:], *("7", "144")[len(sys.argv) - 1 :]])
     with ProcessPoolExecutor() as pool:
         seeds = range(FIRST_SEED, FIRST_SEED + sites)
         alerts, doubts, scores = zip(*pool.map(partial(watch, surveys=each), seeds), strict=True)

@@ -13,6 +13,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.random_sites import random_site
 from monitor.alerts.rules import episodes
 from monitor.kinds import analyse, build_baseline
+from monitor.kinds.borehole.ground.model import impedance_steps
+
+# A step in density can cancel one in velocity. A top that reflects less than this makes next to no ghost.
+CLEAR_REFLECTION = 0.03
 
 
 def true_values(medium, top_m, bottom_m):
@@ -29,13 +33,21 @@ def near_m(case):
     return case.rock.medium.resampled(case.rock.top_m).velocity_m_s.min() / case.peak_hz / 4
 
 
+def same_tops(case, findings):
+    """Whether each reported top stands for each true one. Of several beside a true top, the nearest does."""
+    apart_m = np.abs(np.array([[layer.top_m] for layer in findings.layers]) - case.rock.top_m)
+    return (apart_m < near_m(case)) & (apart_m == apart_m.min(axis=0))
+
+
 def rows_of(case, number, rock, findings):
     alerts = {(alert.layer, alert.quantity) for alert in episodes([findings])}
+    # A layer that was missed leaves an average.
+    edge_m = [
+        case.rock.top_m[same][0] if same.any() else layer.top_m
+        for layer, same in zip(findings.layers, same_tops(case, findings), strict=True)
+    ] + [case.depth_m]
     for estimate in findings.estimates:
-        layer = findings.layers[estimate.layer - 1]
-        ends_m = [layer.top_m, layer.bottom_m or case.depth_m]
-        # A top that was found stands for the true one beside it. A layer that was missed leaves an average.
-        ends_m = [next((t for t in case.rock.top_m if abs(t - z) < near_m(case)), z) for z in ends_m]
+        ends_m = edge_m[estimate.layer - 1 : estimate.layer + 1]
         (v0, loss0), (v, loss) = (true_values(r.medium, *ends_m) for r in (case.rock, rock))
         yield {
             **vars(estimate),
@@ -56,7 +68,11 @@ def rows_of(case, number, rock, findings):
 def site_row(case, findings):
     found_m, true_m = np.array([layer.top_m for layer in findings.layers]), case.rock.top_m
     apart_m = np.abs(found_m[:, None] - true_m)
-    near = apart_m < near_m(case)
+    near, medium = same_tops(case, findings), case.rock.medium
+    steps = impedance_steps(medium, true_m) @ np.log(medium.velocity_m_s * medium.density_kg_m3)
+    reflects = np.abs(steps) / 2 > CLEAR_REFLECTION
+    clear = reflects[:-1] & reflects[1:]
+    seen = [e.layer for e in findings.estimates if e.reported and e.ghost_time_s is not None]
     return {
         "seed": case.seed,
         "noise": case.noise,
@@ -67,13 +83,10 @@ def site_row(case, findings):
         "tops_extra": int((~near.any(axis=1)).sum()),
         "top_errors_m": apart_m[near][1:].tolist(),
         "ghosts": len(true_m) - 2,
-        "ghosts_found": sum(e.reported and e.ghost_time_s is not None for e in findings.estimates),
-        "ghosts_invented": sum(
-            e.reported
-            and e.ghost_time_s is not None
-            and not near[e.layer - 1 : e.layer + 1].any(axis=1).all()
-            for e in findings.estimates
-        ),
+        "ghosts_found": len(seen),
+        "ghosts_invented": sum(not near[layer - 1 : layer + 1].any(axis=1).all() for layer in seen),
+        "clear_ghosts": int(clear.sum()),
+        "clear_ghosts_found": sum((near[layer - 1, :-1] & near[layer, 1:] & clear).any() for layer in seen),
     }
 
 
@@ -125,6 +138,7 @@ def summary(sites, table):
         "Tops found, where not declared": f"{found.tops_found.sum()} of {found.tops.sum()}",
         "Tops invented": found.tops_extra.sum(),
         "Ghosts identified": f"{sites.ghosts_found.sum()} of {sites.ghosts.sum()}",
+        "Of layers that reflect clearly": f"{sites.clear_ghosts_found.sum()} of {sites.clear_ghosts.sum()}",
         "Ghosts invented": sites.ghosts_invented.sum(),
         "Layers with a dv": f"{monitors.dv_pct.notna().sum()} of {len(monitors)}",
         "dv within 0.1 points + 2%": f"{(seen.dv_pct_error <= aim).mean():.1%}",
@@ -137,6 +151,7 @@ def summary(sites, table):
         "Slowings above 0.4% that alert": f"{due.dv_pct_alerts.sum()} of {len(due)}",
         "Thin beds that alert": f"{thin.dv_pct_alerts.sum()} of {len(thin)}",
         "False alerts": false.sum(),
+        "Largest error in dv (sd)": f"{monitors.dv_pct_z.max():.1f}",
         "Surveys with a doubt": len(monitors[monitors.doubts > 0].groupby(["seed", "survey"])),
     }
 
@@ -193,6 +208,6 @@ def report(results):
 
 
 if __name__ == "__main__":
-    count, first = (int(word) for word in [*sys.argv[1:], *("24", "5000")[len(sys.argv) - 1 :]])
+    count, first = (int(word) for word in [*sys.argv[1:], *("24", "6000")[len(sys.argv) - 1 :]])
     with ProcessPoolExecutor() as pool:
         report(list(pool.map(run_site, range(first, first + count))))
