@@ -46,6 +46,9 @@ def demo(
         ExampleName, typer.Option(help="The kind of survey, or `plume` for a map.")
     ] = "borehole",
     no_serve: Annotated[bool, typer.Option("--no-serve", help="Stop after printing the result.")] = False,
+    files_only: Annotated[
+        bool, typer.Option("--files-only", help="Write the site and its survey files, and analyse nothing.")
+    ] = False,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The dashboard's port.")] = 8501,
 ) -> None:
     """Simulate a site, process it, print the result, and serve the dashboard while more surveys arrive."""
@@ -55,6 +58,11 @@ def demo(
     folder, console = folder or Path(f"demo-{example}"), make_console()
     _lay_out(folder, chosen)
     console.print(chosen.story, end="\n\n")
+    if files_only:
+        for simulate in chosen.surveys:
+            _deliver(folder, simulate())
+        console.print(f"Wrote {len(chosen.surveys)} surveys in {folder / 'inbox'}.")
+        return
     _process(folder, chosen, console)
     print_status(folder, console)
     if no_serve:

@@ -35,7 +35,8 @@ def read_boundary(data: bytes, name: str, crs: str | None) -> str:
         RecursionError,
         shapely.errors.ShapelyError,
     ) as error:
-        raise TextError(f"{name} is not GeoJSON that can be read: {error}") from None
+        why = f"an object has no {error}, or is of an unknown type" if isinstance(error, KeyError) else error
+        raise TextError(f"{name} is not GeoJSON that can be read: {why}") from None
     points = shapely.get_coordinates(shapes)
     if not len(points) or not np.isfinite(points).all():
         raise TextError(f"{name} holds no shape with finite coordinates")
