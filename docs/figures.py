@@ -39,7 +39,12 @@ def paths():
     figure = make_subplots(1, 3, subplot_titles=titles, horizontal_spacing=0.08)
     for name, x, depth_m, colour in (
         ("Direct", (0, 1.0, 1.4), (0, 520, 780), style.BLUE),
-        ("Once more through the layer", (0, 0.62, 0.8, 0.98, 1.16, 1.4), (0, 520, 660, 520, 660, 780), style.VERMILION),
+        (
+            "Once more through the layer",
+            (0, 0.62, 0.8, 0.98, 1.16, 1.4),
+            (0, 520, 660, 520, 660, 780),
+            style.VERMILION,
+        ),
     ):
         figure.add_scatter(x=x, y=depth_m, name=name, mode="lines", line_color=colour, row=1, col=1)
     ends = {"symbol": ["star", "triangle-left"], "size": 14, "color": "black"}
@@ -51,12 +56,19 @@ def paths():
     squared = (np.pi * PEAK_HZ * (time_s - first_s - np.array([[0], [GHOST_S]]))) ** 2
     trace = np.array([1, 0.25]) @ ((1 - 2 * squared) * np.exp(-squared))
     lags = np.correlate(trace, trace, "full")[len(trace) - 1 :][:250] / (trace @ trace)
-    for column, values, late_s, label in ((2, trace, first_s + GHOST_S, "2h / v later"), (3, lags, GHOST_S, "Ghost, at 2h / v")):
+    for column, values, late_s, label in (
+        (2, trace, first_s + GHOST_S, "2h / v later"),
+        (3, lags, GHOST_S, "Ghost, at 2h / v"),
+    ):
         figure.add_scatter(x=time_s, y=values, line_color="black", showlegend=False, row=1, col=column)
-        figure.add_annotation(x=late_s, y=0.27, text=label, ax=25, font_color=style.VERMILION, row=1, col=column)
+        figure.add_annotation(
+            x=late_s, y=0.27, text=label, ax=25, font_color=style.VERMILION, row=1, col=column
+        )
     figure.update_xaxes(visible=False, col=1).update_yaxes(autorange="reversed", title="Depth (m)", col=1)
     figure.update_xaxes(title="Time (s)", range=(0.2, 0.6), col=2).update_xaxes(title="Lag (s)", col=3)
-    return figure.update_layout(height=330, margin={"t": 30, "b": 10, "l": 10, "r": 10}, legend_orientation="h")
+    return figure.update_layout(
+        height=330, margin={"t": 30, "b": 10, "l": 10, "r": 10}, legend_orientation="h"
+    )
 
 
 def analysed():

@@ -47,5 +47,7 @@ def test_links_lead_to_a_file_and_a_heading_and_settings_are_toml(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
-            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings], f"{path}#{anchor}"
+            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings], (
+                f"{path}#{anchor}"
+            )
     assert all(tomllib.loads(text) for language, text in blocks(page) if language == "toml")
