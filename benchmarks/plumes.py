@@ -161,7 +161,7 @@ def run_site(seed, quiet):
 
 
 def main():
-    sites, quiet, first = [*map(int, sys.argv[1:]), *(10, 20, 7000)[len(sys.argv) - 1 :]]
+    sites, quiet, first = [*map(int, sys.argv[1:]), *(10, 20, 7010)[len(sys.argv) - 1 :]]
     total = Counter()
     for seed in range(first, first + sites):
         total += (tally := run_site(seed, quiet))

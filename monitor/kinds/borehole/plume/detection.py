@@ -113,7 +113,12 @@ def _pursue(soundings: Soundings, strata: Sequence[Patches]) -> Taken:
 
 
 def _score(soundings: Soundings, body: Taken, rest: Taken, shadow_share: float) -> float:
-    """How many errors a body stands from nothing, if this share of the others' shadow all leans its way."""
+    """How many errors a body stands from nothing, if this share of the others' shadow all leans its way.
+
+    Any one sounding may be wild. Neighbours overlap, so half of a real body's score outlives the loss of one.
+    """
     sd = soundings.sd_beside(SHADOW * rest.shadow, body.predicted + rest.predicted)
     read, part = (soundings.value - rest.predicted) / sd, body.predicted / sd
-    return float((read @ part - shadow_share * rest.shadow / sd @ np.abs(part)) / np.linalg.norm(part))
+    pulls = read * part - shadow_share * rest.shadow / sd * np.abs(part)
+    without_each = (pulls.sum() - pulls) / np.sqrt(np.maximum(part @ part - part**2, 1e-12))
+    return float(min(pulls.sum() / np.linalg.norm(part), 2 * without_each.min()))
