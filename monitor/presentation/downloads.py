@@ -18,6 +18,7 @@ TABLES = {
     "outlines": "Each body of changed ground on them.",
     "wells": "Each well's estimate for each survey and layer.",
     "pairs": "How each pair of source and well fared in each survey.",
+    "limits": "The smallest leak that each survey would alert on, in each layer.",
     "surveys": "Each survey's state, repeatability, misfit and notes.",
     "alerts": "Each alert that stood at some time in the period.",
     "alert-events": "The audit trail of those alerts.",

@@ -104,7 +104,7 @@ def test_every_setting_in_the_template_works(tmp_path):
     ghostmon("init", tmp_path)
     text = (tmp_path / "site.toml").read_text(encoding="utf-8")
     # Those that name a file stay off.
-    switched_on = re.sub(r"(?m)^# (?=\[|\w+ = )(?!.*(\.csv|\.las))", "", text)
+    switched_on = re.sub(r"(?m)^# (?=\[|\w+ = )(?!.*(\.csv|\.las|\.geojson))", "", text)
     (tmp_path / "site.toml").write_text(switched_on, encoding="utf-8")
     site = load_site(tmp_path)
     assert (len(site.layers), site.input.header_bytes["receiver_depth"].byte) == (3, 181)

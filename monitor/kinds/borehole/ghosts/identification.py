@@ -59,9 +59,8 @@ class Sightings:
             return "No ghost: that takes a reflecting top and base, well apart, and receivers below the top."
         short, random = _MIN_SIGNIFICANCE * self.share_sd[own[0]], self.random[own[0]]
         if short < 1:
-            return (
-                f"No ghost: the data hold {self.share[own[0]]:.0%} of the one that its reflections call for."
-            )
+            held = f"{100 * self.share[own[0]]:.0f} ± {self.share_sd[own[0]]:.0%}"
+            return f"No ghost for certain: the data hold {held} of the one that its reflections call for."
         room = short**-2 - (1 - random)
         remedy = (
             f"A baseline of {np.ceil(random / room):.0f} times as many stacked surveys would show it"
