@@ -150,17 +150,18 @@ def test_a_file_dropped_beside_the_real_daemon_reaches_the_database_the_alerts_a
         return survey
 
     page.goto(f"{url}/?site=simulated")
-    headline = page.locator(".gm-headline")
+    headline = page.locator(".gm-headline").last
     with ghostmon("run", simulated.folder):
         drop(1)
         expect(headline).to_contain_text("The baseline is ready")
         monitor = drop(14)
-        expect(headline).to_have_text(
-            f"1 layer changed: Reservoir (layer 5) since {monitor.acquired_at:%Y-%m-%d}."
+        expect(headline).to_contain_text(
+            f"expected: Reservoir (layer 5) since {monitor.acquired_at:%Y-%m-%d}."
         )
+        expect(page.locator(".gm-statements")).to_contain_text("No sign of a leak.")
         expect(page.locator(".gm-facts")).to_contain_text("Running")
     assert simulated.states()[monitor.name] == "done"
-    assert (monitor.name, "velocity", "critical", "open") in simulated.episodes()
+    assert (monitor.name, "velocity", "notice", "open") in simulated.episodes()
 
     page.get_by_role("link", name="Reservoir (layer 5): velocity down").click()
     page.get_by_role("tab", name="Autocorrelations").click()
