@@ -69,15 +69,18 @@ def test_a_weak_motor_and_a_slow_one_are_each_named_while_they_still_measure(jud
     assert findings.estimates[0].dv_pct == 2
 
 
-def test_a_missing_direction_withholds_what_the_nearest_source_would_measure(judge):
-    findings = judge(BOTH[:1])
-    assert codes(findings) == ["missing-direction@0,0"]
+def test_if_every_source_lacks_a_direction_nothing_is_measured(judge):
+    findings = judge(BOTH[:1], BOTH[1:])
+    assert codes(findings) == ["missing-direction@0,0", "missing-direction@0,200"]
     assert findings.estimates[0].dv_pct is None and "direction" in findings.estimates[0].reason
 
 
-def test_a_farther_source_that_lacks_a_direction_is_only_left_out(judge):
-    findings = judge(BOTH, (Orbital(1, 80), Orbital(1, 78)))
-    assert (codes(findings), findings.estimates[0].dv_pct) == (["missing-direction@0,200"], 1)
+@pytest.mark.parametrize(
+    ("near", "far", "place"), [(BOTH[:1], BOTH, "0,0"), (BOTH, (Orbital(1, 80), Orbital(1, 78)), "0,200")]
+)
+def test_one_source_that_lacks_a_direction_is_only_left_out(judge, near, far, place):
+    findings = judge(near, far)
+    assert (codes(findings), findings.estimates[0].dv_pct) == ([f"missing-direction@{place}"], 1)
 
 
 def test_a_source_that_does_not_run_is_missed(judge):
