@@ -14,8 +14,8 @@ test: $(VENV)/development
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 # The oldest versions that pyproject.toml allows, under the tests that lean on libraries rather than on physics.
-LOWEST_TESTS := tests/formats tests/text tests/site tests/store tests/physics tests/presentation tests/cli \
-	tests/alerts/test_delivery.py tests/dashboard/test_pages.py \
+LOWEST_TESTS := tests/formats tests/text tests/site tests/store tests/physics tests/presentation \
+	tests/cli/test_files.py tests/cli/test_operate.py tests/alerts/test_delivery.py tests/dashboard/test_pages.py \
 	$(addprefix tests/daemon/test_,inbox.py unheard.py cluster.py real_chain.py)
 
 test-lowest: $(VENV)/lowest/installed
