@@ -11,8 +11,8 @@ from monitor.evidence import Mark
 from monitor.presentation import downloads, frame, plan_view, widgets
 from monitor.presentation.figures import evidence, mass, plan
 from monitor.presentation.figures.style import CONFIG
+from monitor.presentation.injected import read_injected
 from monitor.presentation.markup import Banner, Cell
-from monitor.presentation.statements import read_injected
 from monitor.presentation.widgets import chart, show
 from monitor.presentation.wording import layer_label, measured, when
 from monitor.store import maps, runs, views

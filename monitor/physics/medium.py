@@ -1,10 +1,22 @@
 """Flat beds, and what follows from them along the vertical."""
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from monitor.gather import Floats, Indices
+
+GARDNER_EXPONENT = 0.25
+"""From one rock to another, density goes as this power of velocity (Gardner et al. 1974)."""
+
+_Values = TypeVar("_Values", float, Floats)
+
+
+def gardner(velocity_m_s: _Values) -> _Values:
+    """The density that is usual for this velocity."""
+    density_kg_m3: _Values = 310 * velocity_m_s**GARDNER_EXPONENT
+    return density_kg_m3
 
 
 @dataclass(frozen=True, eq=False)

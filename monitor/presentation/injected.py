@@ -3,11 +3,14 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from monitor.presentation.injection import load_injection
+from monitor.site import Site
 from monitor.text import TextError
 
 _Form = Literal["cumulative", "rate", "amount"]
@@ -53,6 +56,14 @@ class Injected:
 
     def by(self, moment: datetime) -> float:
         return float(np.interp(moment.timestamp(), _seconds(self.tonnes.index), self.tonnes))
+
+
+def read_injected(folder: Path, site: Site) -> Injected | str:
+    try:
+        record = load_injection(folder, site)
+        return "dashboard.injection names no injection record" if record is None else injected(record)
+    except TextError as error:
+        return str(error)
 
 
 def injected(record: pd.DataFrame) -> Injected:

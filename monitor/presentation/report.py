@@ -26,9 +26,10 @@ from monitor.presentation.figures import (
     style,
     time_lapse,
 )
+from monitor.presentation.injected import read_injected
 from monitor.presentation.injection import load_injection
 from monitor.presentation.markup import Banner, Cell, Table, render
-from monitor.presentation.statements import read_injected, read_review, statements
+from monitor.presentation.statements import read_review, statements
 from monitor.presentation.wording import (
     QUANTITIES,
     count,

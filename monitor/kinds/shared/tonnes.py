@@ -12,6 +12,7 @@ from monitor.gather import Indices
 from monitor.kinds.shared.saturation import formation_of
 from monitor.leaks import LEAK_SATURATION, Sensitivity
 from monitor.maps import Body, Cells, LayerMap
+from monitor.physics.medium import gardner
 from monitor.physics.rock import RockError, Rocks, mass
 from monitor.site import Site
 from monitor.site.layers import DeclaredLayer
@@ -124,7 +125,7 @@ def _assumed(layer: Layer, velocity_m_s: float, site: Site) -> DeclaredLayer:
     """Its fluid, and the temperature that it starts from, are the nearest described layer's."""
     stated, depth_m = site.layers[layer.number - 1], (layer.top_m + (layer.bottom_m or layer.top_m)) / 2
     known = min((x for x in site.layers if x.porosity), key=lambda x: abs(x.top_m - depth_m))
-    density_kg_m3 = stated.density_kg_m3 or 310 * velocity_m_s**0.25
+    density_kg_m3 = stated.density_kg_m3 or gardner(velocity_m_s)
     usual = {
         "porosity": max((_GRAINS_KG_M3 - density_kg_m3) / (_GRAINS_KG_M3 - _BRINE_KG_M3), 1e-3),
         "porosity_sd": _ASSUMED_POROSITY_SD,

@@ -5,10 +5,10 @@
 
 from monitor.presentation.statements.conformance import conformance
 from monitor.presentation.statements.containment import containment
-from monitor.presentation.statements.review import Review, Statement, read_injected, read_review, recently
+from monitor.presentation.statements.review import Review, Statement, read_review, recently
 from monitor.presentation.statements.soundness import soundness
 
-__all__ = ["Review", "Statement", "read_injected", "read_review", "recently", "statements"]
+__all__ = ["Review", "Statement", "read_review", "recently", "statements"]
 
 
 def statements(review: Review | None) -> list[Statement]:

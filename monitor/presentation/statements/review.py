@@ -10,8 +10,7 @@ import pandas as pd
 from monitor.alerts.cadence import OVERDUE_INTERVALS, Cadence, cadence
 from monitor.alerts.roles import Duty, duties
 from monitor.maps import Body, LayerMap
-from monitor.presentation.injected import Injected, injected
-from monitor.presentation.injection import load_injection
+from monitor.presentation.injected import Injected, read_injected
 from monitor.presentation.markup import Cell, Level
 from monitor.presentation.wording import layer_label
 from monitor.site import Site
@@ -20,7 +19,6 @@ from monitor.store.database import Transaction
 from monitor.store.exports import Record
 from monitor.store.tables import AlertRow
 from monitor.store.views import Period
-from monitor.text import TextError
 
 _RECENT = timedelta(days=90)
 
@@ -109,11 +107,3 @@ def read_review(
         read_injected(folder, site),
         faults,
     )
-
-
-def read_injected(folder: Path, site: Site) -> Injected | str:
-    try:
-        record = load_injection(folder, site)
-        return "dashboard.injection names no injection record" if record is None else injected(record)
-    except TextError as error:
-        return str(error)

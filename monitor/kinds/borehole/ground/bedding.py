@@ -11,10 +11,10 @@ import numpy as np
 from monitor.gather import Floats, Indices
 from monitor.kinds.borehole.ground.starting import bed_tops
 from monitor.kinds.borehole.match.prior import Prior, Scatter
-from monitor.kinds.borehole.match.unknowns import GARDNER_EXPONENT, Unknowns
+from monitor.kinds.borehole.match.unknowns import Unknowns
 from monitor.kinds.borehole.records.well import wavelength_m
 from monitor.physics.band import Band
-from monitor.physics.medium import Medium
+from monitor.physics.medium import GARDNER_EXPONENT, Medium
 
 _LAYER_VELOCITY_SD, _LAYER_DENSITY_SD, _LAYER_SHEAR_SD, _LAYER_LOSS_SD = 0.3, 0.07, 0.2, 0.6
 _GRADIENT_SD_PER_S = 0.6

@@ -7,10 +7,9 @@ from scipy import ndimage
 
 from monitor.gather import Floats
 from monitor.kinds.borehole.ground import rays
-from monitor.kinds.borehole.match.unknowns import GARDNER_EXPONENT
 from monitor.kinds.borehole.records.well import Well, wavelength_m
 from monitor.physics.band import Band
-from monitor.physics.medium import Medium
+from monitor.physics.medium import Medium, gardner
 from monitor.site.layers import WellLog
 
 TYPICAL_LOSS = 1 / 60
@@ -30,11 +29,6 @@ _PICK_PERIODS, _TRIGGER_PERIODS = 0.02, 0.1
 _PEAK_PERIODS = 2.0
 # How far ln velocity may wander over a wavelength, in the smooth profile.
 _WANDER = 0.1
-
-
-def gardner(velocity_m_s: Floats) -> Floats:
-    """Density by Gardner et al. (1974). Only its ratios matter."""
-    return 310 * velocity_m_s**GARDNER_EXPONENT
 
 
 def first_break_profile(well: Well, band: Band) -> Medium:

@@ -8,8 +8,7 @@ from monitor.kinds.borehole.ground.fitting import Fitter, medium_of
 from monitor.kinds.borehole.ground.model import Ground, impedance_steps, time_shares
 from monitor.kinds.borehole.match.errors import Solution, replica_pulls
 from monitor.kinds.borehole.match.solver import Match, Step
-from monitor.kinds.borehole.match.unknowns import GARDNER_EXPONENT
-from monitor.physics.medium import Medium
+from monitor.physics.medium import GARDNER_EXPONENT, Medium
 from monitor.physics.waves.response import response
 
 # Bedding finer than the model's moves the time at each top, as this many periods of it would.

@@ -4,8 +4,7 @@ import numpy as np
 
 from monitor.gather import Floats
 from monitor.kinds.borehole.ground.model import impedance_steps
-from monitor.kinds.borehole.match.unknowns import GARDNER_EXPONENT
-from monitor.physics.medium import Medium
+from monitor.physics.medium import GARDNER_EXPONENT, Medium
 
 # A smaller step in impedance or velocity reflects under 1.5%, and its ghost is out of reach.
 _MIN_STEP = 0.03

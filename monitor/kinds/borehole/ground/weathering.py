@@ -16,7 +16,7 @@ from monitor.kinds.borehole.ground import starting
 from monitor.kinds.borehole.ground.fitting import Fitter
 from monitor.kinds.borehole.match.panel import Panel, frequencies, power
 from monitor.kinds.borehole.records.well import wavelength_m
-from monitor.physics.medium import Medium
+from monitor.physics.medium import Medium, gardner
 from monitor.physics.waves.response import response
 
 # The search uses the band up to this multiple of the dominant frequency, and this many receivers, down to
@@ -89,8 +89,8 @@ def _weathered(beds: Medium, first_m: float, trial: Floats) -> Medium:
     ratio = np.where(top, np.exp(log_ratio), beds.velocity_m_s / beds.shear_m_s * np.exp(deep_error))
     # Slow ground is lossy, and more so for shear.
     loss = starting.TYPICAL_LOSS * (np.where(top, 1.3, 1) / slower) ** 1.5
-    density = beds.density_kg_m3 * starting.gardner(velocity) / starting.gardner(beds.velocity_m_s)
-    density = np.where(top, starting.gardner(velocity), density)
+    density = beds.density_kg_m3 * gardner(velocity) / gardner(beds.velocity_m_s)
+    density = np.where(top, gardner(velocity), density)
     return Medium(beds.top_m, velocity, density, loss, beds.reference_hz, velocity / ratio, 1.4 * loss)
 
 

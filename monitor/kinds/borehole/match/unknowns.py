@@ -7,11 +7,8 @@ import numpy as np
 
 from monitor.gather import Complexes, Floats, Indices
 from monitor.physics.attenuation import dispersion
-from monitor.physics.medium import Medium
+from monitor.physics.medium import GARDNER_EXPONENT, Medium
 from monitor.physics.waves.response import Spread, response, sensitivity
-
-GARDNER_EXPONENT = 0.25
-"""From one rock to another, density goes as this power of velocity (Gardner et al. 1974)."""
 
 _NONE = np.zeros(0, np.intp)
 

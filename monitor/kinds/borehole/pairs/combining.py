@@ -15,6 +15,7 @@ import numpy as np
 from monitor.estimates import Estimate, Findings, Interval, Layer, Slice
 from monitor.gather import Floats
 from monitor.kinds.borehole.pairs.roster import Pair
+from monitor.physics.attenuation import quality
 
 # A layer is reported from its first well, unless some have changed by this many errors: then from
 # the one that has slowed most.
@@ -150,10 +151,9 @@ def _in_step(lead: Estimate, mean: Estimate) -> Estimate:
     if lead.q and lead.d_loss is not None and mean.d_loss is not None:
         loss = 1 / lead.q + (mean.d_loss - lead.d_loss) / 1000
         sd = math.hypot((lead.q_sd or 0) / lead.q**2, wider(mean.d_loss_sd, lead.d_loss_sd) / 1000)
-        if loss > 2 * sd:
-            return replace(mean, q=1 / loss, q_sd=sd / loss**2)
-        reason = f"{mean.reason or ''} Its loss cannot be told from zero.".strip()
-        return replace(mean, q=None, q_sd=None, reason=reason)
+        q, q_sd = quality(loss, sd)
+        reason = mean.reason if q else f"{mean.reason or ''} Its loss cannot be told from zero.".strip()
+        mean = replace(mean, q=q, q_sd=q_sd, reason=reason)
     return mean
 
 

@@ -1,6 +1,6 @@
 """Where one more source would light the most ground that no ray reaches yet."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,13 +74,11 @@ def _grid(around_m: Floats, margin_m: float, count: int) -> Floats:
     return np.stack(np.meshgrid(*axes), axis=2).reshape(-1, 2)
 
 
-def _met(
-    fan: Fan, source_m: Floats, head_m: Floats, depth_m: Floats, levels_m: Sequence[float] | Floats
-) -> Iterator[Floats]:
+def _met(fan: Fan, source_m: Floats, head_m: Floats, depth_m: Floats, levels_m: Floats) -> Iterator[Floats]:
     """For each level, where rays reflect from it to the receivers above, or cross it to those below."""
     offset_m = np.full(len(depth_m), max(float(np.linalg.norm(head_m - source_m)), 1.0))
     direct, reflected = fan.direct(depth_m, offset_m), fan.reflected(depth_m, offset_m)
-    for level in fan.level_at(np.asarray(levels_m)):
+    for level in fan.level_at(levels_m):
         slowness = np.where(
             depth_m < fan.depth_m[level], reflected.slowness_s_m[:, level], direct.slowness_s_m
         )

@@ -9,6 +9,7 @@ from monitor.gather import Floats
 from monitor.kinds.borehole.plume.simulation import Installation
 from monitor.kinds.borehole.records.well import MIN_TRACES
 from monitor.kinds.borehole.simulation import Rock
+from monitor.physics.medium import gardner
 from monitor.site import Site
 
 # Without a log, beds are this share of a wavelength thick, and their velocities scatter by this share.
@@ -78,7 +79,7 @@ def _rock(site: Site, design: Design) -> Rock:
     elif not beds or len(beds) < len(site.layers):
         raise SettingsError("a plan needs a well_log, or [[layers]] that each have a velocity_m_s")
     depth_m, velocity, density = np.array(beds, float).T
-    density = np.where(np.isnan(density), 310 * velocity**0.25, density)  # Gardner and others (1974)
+    density = np.where(np.isnan(density), gardner(velocity), density)
     # The mudrock line of Castagna and others (1985).
     p_over_s = np.clip(velocity / np.maximum(0.862 * velocity - 1172, 1), 1.6, 3.0)
     rock = Rock.layered(
